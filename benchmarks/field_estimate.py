@@ -22,7 +22,8 @@ import shapely
 import yaml
 
 from rodal.config.flight import Flight
-from rodal.inputs.configuration import load_flight
+from rodal.estate.weighing import load_allometry
+from rodal.inputs.settings.configuration import load_flight
 from rodal.outputs.simulated_cloud import write_simulated_cloud
 from rodal.results import Results
 from rodal.simulate.campaign import Crew, measure, random_centres
@@ -30,9 +31,8 @@ from rodal.simulate.flight import Sensor, fly
 from rodal.simulate.forest import Planting, plant
 from rodal.simulate.sample import CRS, SOUTH_M, WEST_M
 from rodal.simulate.scene import Scene
-from rodal.stages.allometry import load_allometry
 from rodal.stages.inventory import take_inventory
-from rodal.stages.store import load_results
+from rodal.work.store import load_results
 
 LYSVA = Path(__file__).resolve().parents[2] / "shared" / "data" / "lysva_plot04"
 LYSVA_SPECIES = {

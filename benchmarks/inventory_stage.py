@@ -28,7 +28,7 @@ def write_canopy(folder: Path, n_trees: int) -> None:
 
     from rodal.lidar.statistics import STATISTICS
     from rodal.results import Results
-    from rodal.stages.store import save_results
+    from rodal.work.store import save_results
 
     rng, number = np.random.default_rng(0), np.arange(STANDS)
     parcels = gpd.GeoDataFrame(

@@ -10,11 +10,11 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from rodal.files.cog import BLOCK, Piece, write_cog
 from rodal.lidar.statistics import COUNTS, STATISTICS
-from rodal.outputs.cog import BLOCK, Piece, write_cog
 from rodal.results import Results
 from rodal.simulate.forest import Planting, plant
-from rodal.stages.store import save_results
+from rodal.work.store import save_results
 
 SYSTEM = "EPSG:25829"
 SPECIES = (("Pinus pinaster", 30), ("Pinus pinea", 50), ("Eucalyptus globulus", 10))

@@ -11,7 +11,7 @@ from rodal.config.flight import Flight
 from rodal.lidar.statistics import STATISTICS
 from rodal.results import Results
 from rodal.stages import inventory
-from rodal.stages.store import load_results, save_results
+from rodal.work.store import load_results, save_results
 
 
 @pytest.fixture(scope="session")

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from rodal.allometry.stocks import Allometry
+from rodal.checks.allometry import check
 from rodal.errors import InputError
-from rodal.outputs.glossary import load_glossary
-from rodal.stages.allometry import measure_trees, weigh_as_young
-from rodal.stages.check_allometry import check
+from rodal.estate.weighing import measure_trees, weigh_as_young
+from rodal.glossary.terms import load_glossary
 from rodal.stages.inventory import take_inventory
 
 PINE = "Pinus pinaster"
@@ -141,7 +141,7 @@ def test_only_mapped_trees_of_the_default_window_count_in_any_order(canopy, run_
     ]
     shuffled = pd.concat([rows, *others]).sample(frac=1, random_state=1)
     plain = run_stage(bundle)
-    monkeypatch.setattr("rodal.stages.inventory_crowns._BATCH_ROWS", 70)
+    monkeypatch.setattr("rodal.work.crowns._BATCH_ROWS", 70)
     mixed_up = run_stage(bundle.adding(_candidates=shuffled))
     crowns = mixed_up["crowns"].sort_values("tree_id", ignore_index=True)
     for name in TABLES:

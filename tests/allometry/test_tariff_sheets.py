@@ -8,8 +8,8 @@ from rodal.allometry.provinces import find_province
 from rodal.allometry.species import find_species
 from rodal.allometry.tariffs import COEFFICIENTS, MODELS, tariff_step
 from rodal.errors import InputError
-from rodal.inputs.tariffs import read_tariffs
-from rodal.stages.allometry import load_allometry
+from rodal.estate.weighing import load_allometry
+from rodal.inputs.sheets.tariffs import read_tariffs
 
 HEADER = "species,stem_form,model,a,b,c,d,p,q,r,dnm_mm\n"
 

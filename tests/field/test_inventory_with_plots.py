@@ -9,11 +9,11 @@ import pytest
 import shapely
 
 from rodal.allometry.formula import Step
+from rodal.checks.field import check
 from rodal.errors import InputError
-from rodal.outputs.glossary import load_glossary
+from rodal.glossary.terms import load_glossary
 from rodal.simulate.campaign import sample_sheets
-from rodal.stages.check_field import check
-from rodal.stages.store import save_results
+from rodal.work.store import save_results
 
 WEST, SOUTH = 721_000.0, 4_405_000.0
 

@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 
 from rodal.cli import build_app
 from rodal.errors import InputError
+from rodal.estate.plan import plan_campaign
 from rodal.stages.inventory import take_inventory
-from rodal.stages.plan import plan_campaign
-from rodal.stages.store import save_results
+from rodal.work.store import save_results
 
 
 def test_the_plan_is_a_grid_of_full_plots_with_their_slope(usual):

@@ -10,14 +10,14 @@ import pytest
 import yaml
 
 from rodal.allometry.sums import sum_trees
+from rodal.checks.rotation import check
 from rodal.config.flight import Flight
 from rodal.errors import InputError
+from rodal.glossary.terms import load_glossary
 from rodal.growth.thinning import basal_area_m2_ha
-from rodal.outputs.glossary import load_glossary
 from rodal.results import Results
 from rodal.stages import projection
-from rodal.stages.check_rotation import check
-from rodal.stages.store import load_results, save_results
+from rodal.work.store import load_results, save_results
 
 PINASTER, RED_GUM = "Pinus pinaster", "Eucalyptus camaldulensis"
 PROXY = {"model": "eglobulus_garciavillabrille2015", "base_years": 35}

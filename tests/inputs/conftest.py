@@ -6,8 +6,8 @@ from laspy.vlrs.known import GeoKeyDirectoryVlr, GeoKeyEntryStruct
 
 from rodal.config.flight import Flight
 from rodal.errors import InputError
-from rodal.inputs.clouds import inspect_clouds
-from rodal.inputs.points import read_points
+from rodal.inputs.clouds.inspection import inspect_clouds
+from rodal.inputs.clouds.points import read_points
 from rodal.lidar.points import Points
 
 

@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 from rodal.cli.init import command
-from rodal.inputs.configuration import load_flight
+from rodal.inputs.settings.configuration import load_flight
 
 
 def write_map(path, layer=None, **columns):

@@ -10,13 +10,13 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from rodal.config.flight import Flight
-from rodal.inputs.clouds import inspect_clouds
+from rodal.inputs.clouds.inspection import inspect_clouds
 from rodal.outputs.simulated_cloud import write_simulated_cloud
 from rodal.results import Results
 from rodal.simulate.flight import Returns, fly
 from rodal.stages import canopy, rasters, split, survey, tiles
-from rodal.stages.flight_files import count_jobs, load_survey
-from rodal.stages.store import load_results
+from rodal.work.flight_files import count_jobs, load_survey
+from rodal.work.store import load_results
 
 # Scenes are laid out from (0, 0), and moved here so that coordinates have their real size.
 ORIGIN = np.array([721_401.0, 4_405_103.0])

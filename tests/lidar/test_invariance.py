@@ -8,12 +8,13 @@ import pytest
 import rasterio
 
 from rodal.errors import InputError
-from rodal.inputs.cloud_files import CloudFile, Clouds
+from rodal.inputs.clouds.files import CloudFile, Clouds
 from rodal.lidar import layout
 from rodal.simulate.flight import Returns, Sensor
 from rodal.simulate.forest import Planting, plant
 from rodal.simulate.scene import Scene
-from rodal.stages import flight_files, scratch, split
+from rodal.stages import split
+from rodal.work import flight_files, scratch
 
 # The east holds no trees, and a lake leaves whole tiles empty.
 TRUTH = plant(

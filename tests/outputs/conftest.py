@@ -15,7 +15,7 @@ import pytest
 import shapely
 from filelock import FileLock
 
-from rodal.inputs.configuration import dump_flight, load_flight
+from rodal.inputs.settings.configuration import dump_flight, load_flight
 from rodal.outputs.simulated_cloud import write_simulated_cloud
 from rodal.simulate.campaign import Crew, measure
 from rodal.simulate.flight import Sensor, fly

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from rodal.config.flight import Flight
-from rodal.inputs.configuration import dump_flight, load_flight
+from rodal.inputs.settings.configuration import dump_flight, load_flight
 from rodal.outputs.config_reference import COMMAND, reference_files
 from rodal.outputs.config_schema import editor_schema, settings
 

@@ -12,10 +12,10 @@ import rasterio
 import shapely
 from pyproj import CRS
 
+from rodal.files.layers import digest_layers
 from rodal.outputs.co2_raster import write_co2_raster
 from rodal.outputs.delivery import Delivery
 from rodal.outputs.geopackage import layer_of, write_geopackage
-from rodal.outputs.layers import digest_layers
 from rodal.outputs.shading import co2_shades
 from rodal.results import Results
 

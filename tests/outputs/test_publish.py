@@ -13,11 +13,11 @@ from pathlib import Path
 
 import pytest
 
+from rodal.checks.output import check
 from rodal.errors import InputError
-from rodal.inputs.configuration import load_flight
+from rodal.inputs.settings.configuration import load_flight
 from rodal.outputs.manifest import is_complete, portable_path
 from rodal.outputs.swap import recover, swapping
-from rodal.stages.check_output import check
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX processes")
 

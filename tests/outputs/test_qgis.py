@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from rodal.outputs.glossary import load_glossary
-from rodal.stages.verify import verify
+from rodal.audit.verify import verify
+from rodal.glossary.terms import load_glossary
 
 pytestmark = pytest.mark.qgis
 

@@ -8,16 +8,16 @@ import pytest
 import shapely
 from pyproj import CRS
 
+from rodal.audit.verify import verify
+from rodal.files.cog import Piece, write_cog
+from rodal.glossary.terms import load_glossary
 from rodal.notices import Notice
-from rodal.outputs.cog import Piece, write_cog
 from rodal.outputs.delivery import Delivery
-from rodal.outputs.glossary import load_glossary
 from rodal.outputs.report.charts import new_chart
 from rodal.outputs.report.maps import estate_maps
 from rodal.outputs.report.tables import tables_to_fit
 from rodal.results import Results
-from rodal.stages.store import load_results, save_results
-from rodal.stages.verify import verify
+from rodal.work.store import load_results, save_results
 
 STANDS = ["01", "<b>", "=1+1", "found"]
 SURVEY = {"crs_wkt": CRS("EPSG:25830").to_wkt(), "simulated": False}

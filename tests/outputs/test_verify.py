@@ -11,12 +11,12 @@ import pytest
 import rasterio
 import rasterio.shutil
 
+from rodal.audit.files import file_differences
+from rodal.audit.tables import table_differences
+from rodal.audit.tolerance import OTHER_PLATFORM, SAME_PLATFORM
+from rodal.audit.verify import verify
 from rodal.errors import InputError
-from rodal.outputs.audit.files import file_differences
-from rodal.outputs.audit.tables import table_differences
-from rodal.outputs.audit.tolerance import OTHER_PLATFORM, SAME_PLATFORM
-from rodal.outputs.digests import describe_result
-from rodal.stages.verify import verify
+from rodal.files.digests import describe_result
 
 
 def quick(results):

@@ -7,8 +7,8 @@ import pyogrio
 import pytest
 import shapely
 
+from rodal.glossary.terms import load_glossary
 from rodal.outputs.carbon_sections import REPORTED
-from rodal.outputs.glossary import load_glossary
 from rodal.outputs.simulated_cloud import write_simulated_cloud
 from rodal.simulate.campaign import Crew, measure
 from rodal.simulate.flight import Sensor, fly

@@ -6,17 +6,19 @@ import pandas as pd
 import pytest
 import shapely
 
+from rodal.checks import accounts as check_accounts
+from rodal.checks import beech as check_beech
+from rodal.checks import plantation as check_plantation
 from rodal.config.flight import Flight
 from rodal.errors import InputError
+from rodal.glossary.terms import load_glossary
 from rodal.lidar.statistics import STATISTICS
 from rodal.outputs.carbon_sections import REPORTED
-from rodal.outputs.glossary import load_glossary
 from rodal.results import Results
-from rodal.stages import check_accounts, check_beech, check_plantation
 from rodal.stages.accounts import keep_accounts
 from rodal.stages.beech import simulate_stands
 from rodal.stages.inventory import take_inventory
-from rodal.stages.store import load_results, save_results
+from rodal.work.store import load_results, save_results
 
 CO2 = 44 / 12
 PINE_CO2_T = 0.9658 * 3**1.7344 * 1.279 * 0.509 * CO2 / 1000  # a Scots pine of 3 m, by model 2

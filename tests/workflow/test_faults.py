@@ -8,10 +8,10 @@ import time
 
 import pytest
 
+from rodal.checks.forecast import require_space
 from rodal.config.flight import Flight
 from rodal.errors import InputError
-from rodal.inputs.cloud_files import CloudFile, Clouds
-from rodal.stages.forecast import require_space
+from rodal.inputs.clouds.files import CloudFile, Clouds
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 

@@ -45,7 +45,7 @@ def answer(
     """
     summary, more, notices = summary or {}, more or {}, tuple(notices)
     if csv is not None:
-        from rodal.outputs.csv_file import write_csv
+        from rodal.files.csv_file import write_csv
 
         with writing(csv):
             write_csv(table, csv)

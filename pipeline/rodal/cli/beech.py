@@ -80,7 +80,7 @@ def command(
     """Simulate beech under several regimes, with carbon in trees, soil and products."""
     from rodal.growth.beech.comparison import compare
     from rodal.growth.beech.scenarios import catalogue
-    from rodal.inputs.beech import read_schedules
+    from rodal.inputs.sheets.beech import read_schedules
 
     if list_:
         return answer(catalogue(read_schedules(schedule)), csv, as_json)
@@ -168,7 +168,7 @@ def _start(
 ) -> "Start":
     from rodal.growth.beech.equations import site_index_m
     from rodal.growth.beech.even_aged import Start
-    from rodal.inputs.beech import read_diameters
+    from rodal.inputs.sheets.beech import read_diameters
 
     if height is not None:
         refuse("with --height, which sets it", site_index=site_index)
@@ -183,8 +183,8 @@ def _start(
 def _write_files(
     result: "Comparison", csv: Path | None, chart: Path | None, co2fix: Path | None
 ) -> None:
+    from rodal.files.csv_file import write_csv
     from rodal.growth.beech.co2fix import co2fix_tables
-    from rodal.outputs.csv_file import write_csv
 
     if chart is not None:
         from rodal.outputs.beech_chart import beech_chart

@@ -11,9 +11,9 @@ def command(flight: Annotated[Path, typer.Argument(help="The flight's configurat
     """Check the configuration and every input, and predict time and disk."""
     import pyproj
 
-    from rodal.inputs.configuration import load_flight
-    from rodal.stages.check import check_flight
-    from rodal.stages.forecast import forecast, require_space, size
+    from rodal.checks.flight import check_flight
+    from rodal.checks.forecast import forecast, require_space, size
+    from rodal.inputs.settings.configuration import load_flight
 
     settings = load_flight(flight)
     clouds, parcels = check_flight(settings)

@@ -41,7 +41,7 @@ def command(
 
     from rodal.allometry.provinces import find_province
     from rodal.carbon import dead_wood
-    from rodal.inputs.dead_wood import read_dead_wood
+    from rodal.inputs.sheets.dead_wood import read_dead_wood
 
     if list_:
         stocks = dead_wood.published_stocks().reset_index()

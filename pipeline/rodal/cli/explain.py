@@ -17,9 +17,9 @@ def command(
 
     Exits with 1 if a delivered figure is not what its formula gives.
     """
-    from rodal.inputs.tree_record import read_tree
-    from rodal.outputs.explanation import explain
-    from rodal.outputs.glossary import load_glossary
+    from rodal.audit.explanation import explain
+    from rodal.audit.tree_record import read_tree
+    from rodal.glossary.terms import load_glossary
 
     record = read_tree(results, tree_id)
     words = load_glossary(record.language)

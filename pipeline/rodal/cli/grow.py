@@ -194,7 +194,7 @@ def _compared(
 
 
 def _draw(table: "pd.DataFrame", title: str, language: Language, path: Path) -> None:
-    from rodal.outputs.atomic import replacing
+    from rodal.files.atomic import replacing
     from rodal.outputs.rotation_chart import rotation_chart
 
     with writing(path), replacing(path) as draft:

@@ -18,9 +18,9 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Propose field plots from a flight that has been run, with blank sheets for the crew."""
-    from rodal.inputs.configuration import load_flight
+    from rodal.estate.plan import load_inventory, plan_campaign
+    from rodal.inputs.settings.configuration import load_flight
     from rodal.outputs.plan_files import FILES, write_plan
-    from rodal.stages.plan import load_inventory, plan_campaign
 
     flight = load_flight(configuration)
     plan = plan_campaign(load_inventory(flight), flight)

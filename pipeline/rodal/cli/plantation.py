@@ -15,7 +15,7 @@ from rodal.outputs.flag_notices import flag_notices
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rodal.inputs.sheets import Sheet
+    from rodal.inputs.sheets.reader import Sheet
 
 command = typer.Typer(
     no_args_is_help=True, help="Biomass and CO2 of young plantations: a tree, a stand, or plots."
@@ -117,8 +117,8 @@ def from_plots(
     as_json: JsonOption = False,
 ) -> None:
     """Biomass and CO2 with their sampling error, from a systematic or stratified sample."""
-    from rodal.growth.plantation.sampling import estimate_from_plots, per_hectare
-    from rodal.inputs.plantation import read_plants, read_plots
+    from rodal.estimators.stratified import estimate_from_plots, per_hectare
+    from rodal.inputs.sheets.plantation import read_plants, read_plots
 
     problems: list[Problem] = []
     if model not in _MODELS:

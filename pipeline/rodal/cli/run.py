@@ -18,7 +18,7 @@ def command(
 ) -> None:
     """Run a flight. Further options go to Snakemake, such as --cores 2 or --dry-run."""
     gc.set_threshold(200_000)  # most of the wait before the first job is imports
-    from rodal.inputs.configuration import load_flight
+    from rodal.inputs.settings.configuration import load_flight
     from rodal.workflow.run import FLIGHT_KEY, make_work_folder
 
     work = make_work_folder(load_flight(flight))

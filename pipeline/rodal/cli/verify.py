@@ -24,7 +24,7 @@ def command(
     ] = None,
 ) -> None:
     """Check inputs and results against their manifest, run the flight again, and compare."""
-    from rodal.stages.verify import verify
+    from rodal.audit.verify import verify
 
     findings = verify(results, quick=quick, scratch=scratch)
     lines = [f"DIFFERS  {text}" for text in findings.differences]

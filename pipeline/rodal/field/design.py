@@ -8,9 +8,9 @@ import shapely
 from scipy.spatial import KDTree
 
 from rodal.config.field import PlanSettings
+from rodal.estimators.precision import half_width, plots_needed
 from rodal.field.diameter_model import Floats
 from rodal.field.edges import areas_within, circle
-from rodal.field.precision import half_width, plots_needed
 from rodal.field.slope import ground_gradient
 
 MIN_TREES = 11

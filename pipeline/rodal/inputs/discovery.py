@@ -13,13 +13,13 @@ import pyproj
 from rodal.allometry.names import plain
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem, collecting
-from rodal.inputs.cloud_files import Clouds
-from rodal.inputs.clouds import find_clouds, inspect_clouds
-from rodal.inputs.field_columns import PLOT_COLUMNS, TREE_COLUMNS
-from rodal.inputs.map_notices import some
-from rodal.inputs.sheets import read_sheet
-from rodal.inputs.stands import read_stands, require_overlap
-from rodal.inputs.vector_layers import MAP_ENDINGS, polygon_layers
+from rodal.inputs.clouds.files import Clouds
+from rodal.inputs.clouds.inspection import find_clouds, inspect_clouds
+from rodal.inputs.field.columns import PLOT_COLUMNS, TREE_COLUMNS
+from rodal.inputs.maps.layers import MAP_ENDINGS, polygon_layers
+from rodal.inputs.maps.notices import some
+from rodal.inputs.maps.stands import read_stands, require_overlap
+from rodal.inputs.sheets.reader import read_sheet
 
 SHEET_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx")
 MAX_DEPTH = 3  # of subfolders searched for maps and sheets

@@ -8,8 +8,8 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
+from rodal.files.cog import Grid, Piece, write_cog
 from rodal.lidar.arrays import Integers
-from rodal.outputs.cog import Grid, Piece, write_cog
 from rodal.outputs.delivery import Delivery
 
 CELL_M = 20.0  # about a field plot: a smaller cell would hold a handful of trees

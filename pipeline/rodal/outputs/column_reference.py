@@ -6,7 +6,7 @@ Run `python -m rodal.outputs.column_reference` in the root of a checkout.
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from rodal.outputs.glossary import load_glossary
+from rodal.glossary.terms import load_glossary
 
 COMMAND = "python -m rodal.outputs.column_reference"
 PAGE = Path("docs/columns.md")

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from rodal.glossary.terms import Glossary, load_glossary
 from rodal.notices import Equation, Language, Notice
-from rodal.outputs.glossary import Glossary, load_glossary
 from rodal.results import Results
 
 # A row for each tree: too many for memory, for a page or for a spreadsheet.

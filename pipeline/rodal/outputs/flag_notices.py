@@ -2,8 +2,8 @@
 
 from collections.abc import Container, Iterable
 
+from rodal.glossary.terms import load_glossary
 from rodal.notices import Notice
-from rodal.outputs.glossary import load_glossary
 
 
 def flag_notices(flags: Iterable[str], subject: str, notes: Container[str] = ()) -> list[Notice]:

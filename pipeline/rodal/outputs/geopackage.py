@@ -15,8 +15,7 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from rodal.outputs.delivery import Delivery
-from rodal.outputs.layers import (
+from rodal.files.layers import (
     BATCH_ROWS,
     GEOMETRY,
     STYLES,
@@ -24,6 +23,7 @@ from rodal.outputs.layers import (
     layer_systems,
     plain_type,
 )
+from rodal.outputs.delivery import Delivery
 from rodal.outputs.manifest import Record
 
 # A fixed date makes equal results equal files.

@@ -8,9 +8,9 @@ import geopandas as gpd
 import pandas as pd
 
 from rodal.errors import InputError, Problem
+from rodal.files.atomic import replacing
+from rodal.files.csv_file import write_csv
 from rodal.notices import Language
-from rodal.outputs.atomic import replacing
-from rodal.outputs.csv_file import write_csv
 
 FILES = ("plan.gpkg", "plan.gpx", "plots.csv", "trees.csv")
 _TREE_HEADERS = {

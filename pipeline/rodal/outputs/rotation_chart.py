@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from rodal.glossary.terms import load_glossary
 from rodal.growth.rotations import time_mean
 from rodal.notices import Language
-from rodal.outputs.glossary import load_glossary
 
 _COLOURS = {"base": "#d55e00", "extended": "#0072b2"}  # told apart with any colour vision
 _WORDS = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rodal.outputs.glossary import Glossary
+from rodal.glossary.terms import Glossary
 
 # Lightness falls steadily, so the order survives grey printing and colour blindness.
 CO2_RAMP = ("#f7f4c4", "#bfe0a0", "#6cbf9a", "#2f8fa0", "#24508f")

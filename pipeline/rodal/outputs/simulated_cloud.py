@@ -8,7 +8,7 @@ import laspy
 import numpy as np
 import pyproj
 
-from rodal.outputs.atomic import replacing
+from rodal.files.atomic import replacing
 from rodal.simulate.flight import Returns
 
 

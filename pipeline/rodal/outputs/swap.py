@@ -13,8 +13,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from rodal.files.atomic import remove
 from rodal.outputs import manifest
-from rodal.outputs.atomic import remove
 
 # What GDAL and SQLite keep beside a file, and would apply to its successor.
 _SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm", "-journal")

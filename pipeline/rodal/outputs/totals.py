@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from rodal.outputs.glossary import Glossary
+from rodal.glossary.terms import Glossary
 from rodal.outputs.manifest import Record
 
 if TYPE_CHECKING:

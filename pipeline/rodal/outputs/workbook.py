@@ -14,10 +14,10 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from rodal.outputs.archive import write_archive
+from rodal.files.archive import write_archive
+from rodal.glossary.terms import Glossary, holds_codes
 from rodal.outputs.delivery import Delivery
 from rodal.outputs.figures import decimals_for, is_number, is_year
-from rodal.outputs.glossary import Glossary, holds_codes
 from rodal.outputs.templating import printable
 
 _GREEN = "1F4D3A"

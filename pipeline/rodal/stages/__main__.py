@@ -7,14 +7,14 @@ import sys
 from contextlib import suppress
 
 from rodal.errors import InputError, disk_problem, escape_unprintable
-from rodal.stages.locks import job_lock
+from rodal.work.locks import job_lock
 
 
 def main(stage: str, configuration: str, *numbers: str) -> int:
     # Jobs already fill the cores, and sums must not depend on how many threads share them.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
     gc.set_threshold(200_000)  # at its usual pace, the collector slows the imports
-    from rodal.inputs.configuration import load_flight
+    from rodal.inputs.settings.configuration import load_flight
 
     escape_unprintable()
     flight = load_flight(configuration)

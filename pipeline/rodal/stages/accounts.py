@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from rodal.allometry.flags import flags_from, has_flag, join_flags
+from rodal.checks.named_stands import stand_notices
 from rodal.config.accounts import AccountsSettings
 from rodal.config.flight import Flight
+from rodal.estate.accounts.dead_wood import dead_wood_pool
+from rodal.estate.accounts.ex_ante import promises
 from rodal.results import Results
-from rodal.stages.accounts_dead_wood import dead_wood_pool
-from rodal.stages.accounts_ex_ante import promises
-from rodal.stages.named_stands import stand_notices
-from rodal.stages.store import load_results, save_results
+from rodal.work.store import load_results, save_results
 
 _ESTIMATE = ["co2_est_t", "co2_lo90_t", "co2_hi90_t"]
 _INHERITED = ("uncalibrated", "partial_carbon")

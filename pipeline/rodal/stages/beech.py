@@ -7,21 +7,21 @@ from typing import Any
 import pandas as pd
 
 from rodal.carbon.units import CO2_PER_CARBON
+from rodal.checks.named_stands import corrected_parts, stand_notices
 from rodal.config.beech import BeechSettings, BeechStand
 from rodal.config.flight import Flight
 from rodal.errors import InputError
+from rodal.files.csv_file import write_csv
 from rodal.growth.beech import equations as eq
 from rodal.growth.beech.caveats import OF_EVERY_STAND
 from rodal.growth.beech.co2fix import co2fix_tables
 from rodal.growth.beech.cohorts import Cohorts
 from rodal.growth.beech.comparison import Comparison, compare
 from rodal.growth.beech.even_aged import Start
-from rodal.inputs.beech import read_schedules
+from rodal.inputs.sheets.beech import read_schedules
 from rodal.notices import Notice
-from rodal.outputs.csv_file import write_csv
 from rodal.results import Results
-from rodal.stages.named_stands import corrected_parts, stand_notices
-from rodal.stages.store import load_results, save_results
+from rodal.work.store import load_results, save_results
 
 _SITE_LIMITS_M = 5, 40
 _MIN_STEMS_HA = 20

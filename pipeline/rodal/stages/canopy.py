@@ -7,18 +7,19 @@ import shapely
 
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem
-from rodal.inputs.stands import M2_PER_HA, extent, read_areas, read_stands, stands_miss
-from rodal.inputs.vector_shapes import polygonal
+from rodal.estate import quality as flight_quality
+from rodal.inputs.maps.shapes import polygonal
+from rodal.inputs.maps.stands import M2_PER_HA, extent, read_areas, read_stands, stands_miss
+from rodal.lidar import notices as lidar_notices
 from rodal.lidar.arrays import Floats, Integers, Mask
 from rodal.lidar.identity import tree_ids
 from rodal.lidar.statistics import COUNTS, STATISTICS
 from rodal.lidar.windows import WINDOWS
 from rodal.notices import Notice
 from rodal.results import Results
-from rodal.stages import flight_quality, lidar_notices
-from rodal.stages.flight_files import count_jobs, load_clouds, load_survey, nothing_flown
-from rodal.stages.store import save_results
-from rodal.stages.tile_files import Tile, load_tiles
+from rodal.work.flight_files import count_jobs, load_clouds, load_survey, nothing_flown
+from rodal.work.store import save_results
+from rodal.work.tile_files import Tile, load_tiles
 
 FRINGE_M = 30.0  # trees this near a stand are kept, for the plots on its edge
 MEASURES = ("x", "y", "ground_m", "height_m", "crown_area_m2", "crown_diameter_m", *STATISTICS)

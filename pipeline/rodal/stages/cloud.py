@@ -14,23 +14,23 @@ from rasterio import features, windows
 from rasterio.transform import Affine
 
 from rodal.config.flight import Flight
-from rodal.inputs.cloud_formats import EXPORT_SOFTWARE
-from rodal.inputs.points import read_records
+from rodal.files.atomic import replacing
+from rodal.inputs.clouds.formats import EXPORT_SOFTWARE
+from rodal.inputs.clouds.points import read_records
 from rodal.lidar import classes
 from rodal.lidar.arrays import Floats, Integers, run_starts, swept
 from rodal.lidar.crowns import WIDEST_RADIUS_M
 from rodal.lidar.points import Points
 from rodal.lidar.terrain import sample
-from rodal.outputs.atomic import replacing
 from rodal.outputs.classified_cloud import classified_records, cloud_header
-from rodal.stages.flight_files import (
+from rodal.stages.split import share
+from rodal.work.flight_files import (
     cloud_name,
     count_exports,
     load_clouds,
     load_recipe,
     load_survey,
 )
-from rodal.stages.split import share
 
 SQUARE_MM = 64_000
 MARGIN_M = 2
@@ -52,7 +52,7 @@ def run(flight: Flight, part: int) -> None:
                 labels = labeller.label(points)
                 writer.write_points(classified_records(header, points, source, *labels))
         if plain != target:
-            from rodal.inputs.pdal_bridge import to_copc
+            from rodal.inputs.clouds.pdal_bridge import to_copc
 
             stack.callback(plain.unlink)
             to_copc(plain, target)

@@ -1,9 +1,9 @@
 """The SHA-256 of every input, taken while the other stages work."""
 
 from rodal.config.flight import Flight
-from rodal.inputs.configuration import named_files
-from rodal.outputs.atomic import replacing
-from rodal.outputs.digests import describe_input, remembered
+from rodal.files.atomic import replacing
+from rodal.files.digests import describe_input, remembered
+from rodal.inputs.settings.configuration import named_files
 from rodal.outputs.manifest import Record, portable_path, write_json
 
 

@@ -12,11 +12,11 @@ from rodal.allometry.species import find_species
 from rodal.allometry.sums import sum_trees
 from rodal.allometry.uses import uses_in
 from rodal.config.flight import Flight
-from rodal.outputs.atomic import remove, replacing
+from rodal.estate.weighing import measure_trees
+from rodal.files.atomic import remove, replacing
 from rodal.results import Results
-from rodal.stages.allometry import measure_trees
-from rodal.stages.inventory_crowns import read_candidates, write_crowns
-from rodal.stages.store import load_results, save_results
+from rodal.work.crowns import read_candidates, write_crowns
+from rodal.work.store import load_results, save_results
 
 
 def run(flight: Flight) -> None:
@@ -45,18 +45,18 @@ def take_inventory(results: Results, flight: Flight) -> Results:
     )
     results = results.adding(_parcels=_with_latin_names(results["_parcels"], flight))
     if flight.field:
-        from rodal.stages.field import calibrate
+        from rodal.estate.calibration import calibrate
 
         results = calibrate(results, flight)
     results = _choose(results)
     results = _without(measure_trees(results, flight), "_trees")
     if flight.plantation:
-        from rodal.stages.plantation import apply
+        from rodal.estate.young import apply
 
         results = apply(results, flight)
     results = _add_sums(results)
     if flight.field:
-        from rodal.stages.field_estimate import estimate
+        from rodal.estate.estimate import estimate
 
         results = estimate(results, flight)
     return _finish(results)

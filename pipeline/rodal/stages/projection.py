@@ -5,16 +5,16 @@ import math
 from rodal.allometry.provinces import Province, find_province
 from rodal.config.flight import Flight
 from rodal.config.rotation import RotationSettings
+from rodal.estate.rotations.notices import notices_of
+from rodal.estate.rotations.parts import Part, differs_in_age, parts_of
+from rodal.estate.rotations.plans import plan_for
+from rodal.estate.rotations.tables import Projection, tables_of
 from rodal.growth.caveats import equations_used
 from rodal.growth.measured import alternatives, project
 from rodal.growth.models import Model
 from rodal.growth.state import OutsideModel
 from rodal.results import Results
-from rodal.stages.projection_notices import notices_of
-from rodal.stages.projection_parts import Part, differs_in_age, parts_of
-from rodal.stages.projection_plans import plan_for
-from rodal.stages.projection_tables import Projection, tables_of
-from rodal.stages.store import load_results, save_results
+from rodal.work.store import load_results, save_results
 
 
 def run(flight: Flight) -> None:

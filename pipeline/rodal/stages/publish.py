@@ -7,17 +7,17 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
+from rodal.checks.output import CONFIG_HEADER, check
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem
-from rodal.inputs.configuration import dump_flight
+from rodal.files.digests import describe_result, remembered
+from rodal.glossary.terms import load_glossary
+from rodal.inputs.settings.configuration import dump_flight
 from rodal.outputs import manifest
-from rodal.outputs.digests import describe_result, remembered
-from rodal.outputs.glossary import load_glossary
 from rodal.outputs.manifest import Record
 from rodal.outputs.software import describe_software
 from rodal.outputs.swap import swapping
 from rodal.outputs.totals import stand_table
-from rodal.stages.check_output import CONFIG_HEADER, check
 from rodal.stages.hashes import describe_inputs
 
 

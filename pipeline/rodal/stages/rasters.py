@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from rodal.config.flight import Flight
-from rodal.outputs.cog import Grid, Piece, write_cog
-from rodal.stages.flight_files import count_jobs, load_clouds, load_survey, nothing_flown
+from rodal.files.cog import Grid, Piece, write_cog
+from rodal.work.flight_files import count_jobs, load_clouds, load_survey, nothing_flown
 
 MODELS = {"dtm": "Terrain (MDT)", "dsm": "Surface (MDS)", "chm": "Canopy height (MDV)"}
 

@@ -1,9 +1,9 @@
 """The client's report."""
 
 from rodal.config.flight import Flight
-from rodal.outputs.atomic import replacing
+from rodal.files.atomic import replacing
 from rodal.outputs.report.page import report_page
-from rodal.stages.delivered import load_delivery
+from rodal.work.delivered import load_delivery
 
 
 def run(flight: Flight) -> None:

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 
 from rodal.config.flight import Flight
-from rodal.inputs.cloud_files import CloudFile, Clouds
-from rodal.inputs.points import read_points
-from rodal.stages.flight_files import count_jobs, load_clouds
-from rodal.stages.scratch import write_part
+from rodal.inputs.clouds.files import CloudFile, Clouds
+from rodal.inputs.clouds.points import read_points
+from rodal.work.flight_files import count_jobs, load_clouds
+from rodal.work.scratch import write_part
 
 LAZ_CHUNK_POINTS = 50_000  # starting inside a chunk means decoding its beginning twice
 CHUNK_POINTS = 100_000  # small enough to be packed within the processor's cache

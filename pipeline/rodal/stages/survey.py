@@ -7,17 +7,17 @@ from itertools import product
 import numpy as np
 
 from rodal.config.flight import Flight
-from rodal.inputs.cloud_files import Clouds
+from rodal.files.atomic import replacing
+from rodal.inputs.clouds.files import Clouds
 from rodal.lidar import layout, recipe
+from rodal.lidar import notices as lidar_notices
 from rodal.lidar.arrays import Integers
 from rodal.lidar.columns import Window
 from rodal.lidar.packing import BLOCK_M
 from rodal.lidar.recipe import Recipe, Sample
 from rodal.notices import Notice
-from rodal.outputs.atomic import replacing
-from rodal.stages import lidar_notices
-from rodal.stages.flight_files import count_jobs, load_clouds, nothing_flown, refusal
-from rodal.stages.scratch import Scratch
+from rodal.work.flight_files import count_jobs, load_clouds, nothing_flown, refusal
+from rodal.work.scratch import Scratch
 
 WIDEST_KM = 150
 MOST_CELLS = 20_000_000_000

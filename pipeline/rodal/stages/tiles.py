@@ -10,19 +10,20 @@ from numpy.typing import NDArray
 from rasterio import features
 
 from rodal.config.flight import Flight
+from rodal.files.atomic import replacing
+from rodal.inputs.clouds import pdal_ground
+from rodal.inputs.maps import young_stands
 from rodal.lidar import surfaces
 from rodal.lidar.arrays import Floats, pooled, repeated, swept
 from rodal.lidar.columns import Window
 from rodal.lidar.coverage import coverage
 from rodal.lidar.models import Classifier, Models, build_models
+from rodal.lidar.outlines import grid_transform, outlines
 from rodal.lidar.recipe import Recipe
 from rodal.lidar.trees import find_trees
-from rodal.outputs.atomic import replacing
-from rodal.outputs.outlines import grid_transform, outlines
-from rodal.stages import pdal_ground, young_stands
-from rodal.stages.flight_files import load_recipe, load_survey
-from rodal.stages.scratch import Scratch
-from rodal.stages.tile_files import save_piece, save_tile
+from rodal.work.flight_files import load_recipe, load_survey
+from rodal.work.scratch import Scratch
+from rodal.work.tile_files import save_piece, save_tile
 
 
 def run(flight: Flight, job: int) -> None:

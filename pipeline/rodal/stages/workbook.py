@@ -1,9 +1,9 @@
 """The tables for spreadsheets."""
 
 from rodal.config.flight import Flight
-from rodal.outputs.atomic import replacing
+from rodal.files.atomic import replacing
 from rodal.outputs.workbook import write_workbook
-from rodal.stages.delivered import load_delivery
+from rodal.work.delivered import load_delivery
 
 
 def run(flight: Flight) -> None:

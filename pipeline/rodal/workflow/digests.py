@@ -18,7 +18,7 @@ DATA = {
     "rodal.allometry.names": None,
     "rodal.allometry.provinces": "allometry/tables/provinces.csv",
     "rodal.allometry.species": "allometry/tables/species.csv",
-    "rodal.outputs.glossary": "glossary/**/*.csv",
+    "rodal.glossary.terms": "glossary/**/*.csv",
     "rodal.outputs.templating": "outputs/templates/**/*.*",
 }
 # It imports every section; a stage follows the values of the settings that it uses instead.

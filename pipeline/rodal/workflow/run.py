@@ -13,14 +13,14 @@ from urllib.parse import unquote
 from filelock import BaseFileLock
 from pydantic import BaseModel
 
+from rodal.checks.forecast import require_space
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem, disk_problem
-from rodal.inputs.cloud_files import Clouds
-from rodal.inputs.configuration import dump_flight, load_flight, named_files, with_sidecars
-from rodal.outputs.atomic import remove, replacing
-from rodal.stages.flight_files import cloud_name, count_exports, count_jobs, load_clouds
-from rodal.stages.forecast import require_space
-from rodal.stages.locks import claim
+from rodal.files.atomic import remove, replacing
+from rodal.inputs.clouds.files import Clouds
+from rodal.inputs.settings.configuration import dump_flight, load_flight, named_files, with_sidecars
+from rodal.work.flight_files import cloud_name, count_exports, count_jobs, load_clouds
+from rodal.work.locks import claim
 from rodal.workflow import digests
 
 FLIGHT_KEY = "rodal_flight"  # how `rodal run` names the configuration, which Snakemake never parses
@@ -145,8 +145,8 @@ def _configured(workflow: Any) -> Flight:
 
 
 def _prepared(flight: Flight) -> Run:
+    from rodal.checks.flight import check_flight
     from rodal.outputs.manifest import is_complete
-    from rodal.stages.check import check_flight
 
     lock = claim(make_work_folder(flight))
     clouds, _ = check_flight(flight)

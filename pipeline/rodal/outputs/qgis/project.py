@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from pyproj import CRS
 
-from rodal.outputs.archive import write_archive
+from rodal.files.archive import write_archive
 from rodal.outputs.delivery import Delivery
 from rodal.outputs.geopackage import Layer
 from rodal.outputs.qgis.styles import scale_limit

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import pyarrow as pa
 
+from rodal.glossary.terms import Glossary, holds_codes
 from rodal.outputs.delivery import Delivery
 from rodal.outputs.geopackage import Layer
-from rodal.outputs.glossary import Glossary, holds_codes
 from rodal.outputs.shading import UNKNOWN, co2_shades
 from rodal.outputs.templating import render
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from rodal.outputs.glossary import Glossary
+from rodal.glossary.terms import Glossary
 from rodal.outputs.report.charts import Charts
 from rodal.outputs.report.maps import Maps
 from rodal.outputs.report.tables import Table

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rodal.outputs.glossary import Glossary
+from rodal.glossary.terms import Glossary
 from rodal.outputs.shading import round_steps, step_decimals
 
 # Okabe and Ito's colours, which readers with any kind of colour vision tell apart.

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from rodal.glossary.terms import Glossary
 from rodal.outputs.delivery import Delivery
-from rodal.outputs.glossary import Glossary
 from rodal.outputs.report.blocks import MOST_CHARTS, Block, Paragraph, charts_left_out
 from rodal.outputs.report.charts import Chart, Charts, Key, chart_size, colours_for, new_chart
 from rodal.outputs.report.tables import table_of, tables_to_fit

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from rodal.glossary.terms import Glossary
 from rodal.outputs.delivery import Delivery
-from rodal.outputs.glossary import Glossary
 from rodal.outputs.report.blocks import MOST_CHARTS, Block, Paragraph, charts_left_out
 from rodal.outputs.report.charts import (
     PALETTE,

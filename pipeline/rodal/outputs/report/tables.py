@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from rodal.glossary.terms import Glossary, holds_codes
 from rodal.outputs.figures import decimals_for, is_number, is_year
-from rodal.outputs.glossary import Glossary, holds_codes
 
 _COLUMNS_ON_A_PAGE = 10
 _NAMING = ("stand_id", "stratum", "species", "plot_id", "scenario")

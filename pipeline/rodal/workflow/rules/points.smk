@@ -58,7 +58,7 @@ rule tiles:
         scratch(directory("pieces/job-{job}")),
     params:
         nth=counted_from_one,
-        code=code_digest("tiles", *() if FLIGHT.plantation else ["rodal.inputs.stands"]),
+        code=code_digest("tiles", *() if FLIGHT.plantation else ["rodal.inputs.maps.stands"]),
         settings=RUN.settings(
             "ground",
             "trees",

@@ -1,0 +1,38 @@
+"""Check baselines, ex-ante promises and dead wood before any heavy work."""
+
+import pandas as pd
+
+from rodal.config.flight import Flight
+from rodal.errors import InputError, Problem, collecting
+
+
+def check(flight: Flight, parcels: pd.DataFrame | None) -> None:
+    if (settings := flight.accounts) is None:
+        return
+    from rodal.checks.named_stands import species_by_stand, unknown_stands
+    from rodal.estate.accounts.dead_wood import stocks_by_stand
+    from rodal.estate.accounts.ex_ante import expected_density, table_rows
+
+    species = species_by_stand(flight, parcels)
+    promises = settings.ex_ante.stands if settings.ex_ante else {}
+    problems = [
+        *unknown_stands(settings.baseline_co2_t, species, "accounts.baseline_co2_t"),
+        *unknown_stands(settings.baseline_co2_t_ha, species, "accounts.baseline_co2_t_ha"),
+        *unknown_stands(promises, species, "accounts.ex_ante.stands"),
+    ]
+    for stand_id, promise in promises.items():
+        if stand_id not in species:
+            continue
+        with collecting(problems):
+            table_rows(stand_id, promise, species[stand_id])
+        if promise.registered_co2_t is None and not expected_density(flight, stand_id, promise):
+            cause = f"nothing says what was promised for stand '{stand_id}'"
+            remedy = (
+                "Give expected_stems_ha or registered_co2_t, or the plantation's planted_stems_ha."
+            )
+            problems.append(Problem("accounts.ex_ante.stands", cause, remedy))
+    if settings.dead_wood:
+        with collecting(problems):
+            stocks_by_stand(settings.dead_wood, flight.province, list(species))
+    if problems:
+        raise InputError(*problems)

@@ -1,0 +1,43 @@
+"""Check every input before any heavy work, and report all problems at once."""
+
+from contextlib import suppress
+
+import geopandas as gpd
+import pyproj
+
+from rodal.checks import accounts, allometry, beech, field, output, pdal, plantation, rotation
+from rodal.checks.sample import simulate_if_missing
+from rodal.config.flight import Flight
+from rodal.errors import InputError, Problem, collecting
+from rodal.inputs.clouds.files import Clouds
+from rodal.inputs.clouds.inspection import inspect_clouds
+from rodal.inputs.maps.stands import read_stands, require_overlap
+
+USUAL_CRS = "EPSG:25830"
+
+
+def check_flight(flight: Flight) -> tuple[Clouds, gpd.GeoDataFrame | None]:
+    simulate_if_missing(flight)
+    problems: list[Problem] = []
+    clouds = parcels = None
+    with collecting(problems):
+        clouds = inspect_clouds(flight)
+    with collecting(problems):
+        parcels, _ = read_stands(flight, clouds.crs_wkt if clouds else _likely_crs(flight))
+        if clouds and flight.stands:
+            require_overlap(parcels, clouds, flight.stands)
+    for module in (accounts, allometry, beech, field, output, pdal, plantation, rotation):
+        with collecting(problems):
+            module.check(flight, parcels)
+    if problems or clouds is None:
+        raise InputError(*problems)
+    return clouds, parcels
+
+
+def _likely_crs(flight: Flight) -> str:
+    """With no usable cloud, a system in which the other inputs can still be checked."""
+    with suppress(Exception):  # whatever is wrong with either is reported by its own reader
+        crs = pyproj.CRS(flight.crs or gpd.read_file(flight.stands, rows=1).crs)
+        if crs.is_projected:
+            return crs.to_2d().to_wkt()
+    return pyproj.CRS(USUAL_CRS).to_wkt()

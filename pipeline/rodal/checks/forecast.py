@@ -1,0 +1,56 @@
+"""What a flight will cost in disk and time, from its headers alone."""
+
+import shutil
+from typing import NamedTuple
+
+from rodal.config.flight import Flight
+from rodal.errors import InputError, Problem
+from rodal.inputs.clouds.files import Clouds
+from rodal.lidar.recipe import cell_for
+from rodal.work.scratch import BYTES_PER_POINT
+
+PIECE_BYTES_PER_CELL = 12
+KEPT_BYTES_PER_CELL = 16  # three compressed rasters, the trees, and their copies in the work folder
+EXPORT_BYTES_PER_POINT = 12
+# From benchmarks/speed.py: see docs/performance.md.
+FIXED_S, CPU_S_PER_MILLION_POINTS, CPU_S_PER_MILLION_CELLS = 15.0, 0.4, 2.4
+
+
+class Forecast(NamedTuple):
+    scratch_bytes: int
+    result_bytes: int
+    free_bytes: int
+    seconds: float
+
+
+def forecast(flight: Flight, clouds: Clouds, cores: int) -> Forecast:
+    cells = 0.0
+    for file in clouds.files:
+        west, south, east, north = file.bounds_m
+        area_m2 = max((east - west) * (north - south), 1)
+        cell_m = flight.rasters.cell_m
+        cell_m = cell_for(file.n_points / area_m2 / 1.3) if cell_m == "auto" else cell_m
+        cells += min(area_m2 / cell_m**2, 2 * file.n_points)  # a stray point inflates the bounds
+    exported = EXPORT_BYTES_PER_POINT * clouds.n_points * (flight.export.cloud != "none")
+    cpu_s = (CPU_S_PER_MILLION_POINTS * clouds.n_points + CPU_S_PER_MILLION_CELLS * cells) / 1e6
+    nearest = next(folder for folder in flight.work.parents if folder.exists())
+    return Forecast(
+        round(BYTES_PER_POINT * clouds.n_points + PIECE_BYTES_PER_CELL * cells),
+        round(KEPT_BYTES_PER_CELL * cells + exported),
+        shutil.disk_usage(nearest).free,
+        FIXED_S + cpu_s / cores,
+    )
+
+
+def require_space(flight: Flight, clouds: Clouds) -> None:
+    """What an interrupted run has already decoded is not needed twice."""
+    cost = forecast(flight, clouds, 1)
+    held = sum(path.stat().st_size for path in (flight.work / "points").glob("*/keys"))
+    needed = cost.scratch_bytes + cost.result_bytes - held
+    if needed > cost.free_bytes:
+        cause = f"needs {size(needed)} of disk, and {size(cost.free_bytes)} is free"
+        raise InputError(Problem(flight.output, cause, "Free space, or set another `output`."))
+
+
+def size(n_bytes: int) -> str:
+    return f"{n_bytes / 1e9:.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.0f} MB"

@@ -1,0 +1,52 @@
+"""Make sure, before any work, that the results can be put in their place."""
+
+import os
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from rodal.config.flight import Flight
+from rodal.errors import InputError, Problem
+from rodal.files.held_open import held_open
+from rodal.inputs.settings.configuration import named_files
+from rodal.outputs import manifest
+from rodal.outputs.swap import recover
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+CONFIG_HEADER = "# Written by rodal with these results; every default is filled in."
+_ELSEWHERE = "Set `output` to a folder of its own, or move this file."
+
+
+def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:
+    output = flight.output
+    nearest = next(folder for folder in (output, *output.parents) if folder.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        cause = "cannot be written to" if nearest.is_dir() else "is a file, not a folder"
+        raise InputError(Problem(nearest, cause, "Set `output` to a folder that you can write to."))
+    recover(output, flight.work)
+    usual = {manifest.NAME, manifest.CONFIG, *manifest.RASTERS, *manifest.STAGED}
+    names = sorted(usual.union(manifest.listed_results(output)))
+    if problems := [*_in_the_way(flight, names), *held_open([output / name for name in names])]:
+        raise InputError(*problems)
+
+
+def _in_the_way(flight: Flight, names: list[str]) -> Iterator[Problem]:
+    """The user's own files that a result of the same name would replace."""
+    present = [flight.output / name for name in names if (flight.output / name).exists()]
+    if not present:
+        return
+    try:
+        inputs = {path.resolve() for path in named_files(flight)}
+    except InputError:  # the inputs' own checks report this
+        inputs = set()
+    config = flight.output / manifest.CONFIG
+    our_config = config.is_file() and config.read_bytes().startswith(CONFIG_HEADER.encode())
+    our_folder = our_config or bool(manifest.listed_results(flight.output))
+    for path in present:
+        if path.resolve() in inputs:
+            yield Problem(path, "is an input, and a result would replace it", _ELSEWHERE)
+        elif path.is_dir() or not (our_config if path == config else our_folder):
+            yield Problem(
+                path, "was not written by rodal, and a result would replace it", _ELSEWHERE
+            )

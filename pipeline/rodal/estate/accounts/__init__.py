@@ -1,0 +1,1 @@
+"""The stock less its baseline, with promises and dead wood."""

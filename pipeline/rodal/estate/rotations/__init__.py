@@ -1,0 +1,1 @@
+"""The inventoried stands under a base and an extended rotation."""

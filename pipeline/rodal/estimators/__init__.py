@@ -1,0 +1,1 @@
+"""Totals from a sample of plots, with their intervals."""

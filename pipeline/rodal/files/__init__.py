@@ -1,0 +1,1 @@
+"""File formats and safe writing, with no knowledge of forests."""

@@ -1,0 +1,1 @@
+"""Point clouds: which files, in what system, and their points."""

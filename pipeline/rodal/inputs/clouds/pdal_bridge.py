@@ -1,0 +1,116 @@
+"""The optional use of PDAL: its ground filters, its COPC writer and its readers."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rodal.errors import InputError, Problem
+from rodal.inputs.clouds.formats import EXPORT_SOFTWARE, PDAL_READERS
+
+Stages = str | Sequence[Mapping[str, Any]]
+
+GROUND = 2
+HOW_TO_INSTALL = (
+    "PDAL has no wheel: run `conda install -c conda-forge python-pdal`, then install rodal in "
+    "that environment with `pip`. See docs/pdal.md."
+)
+_SETTING = "ground.pdal"
+# An auditor re-runs other people's configurations, and the manifest must list every input.
+_RUN_CODE = ("filters.python", "filters.shell", "filters.julia", "filters.matlab")
+_NAME_FILES = ("filename", "datasource", "raster", "ogr", "script", "dir", "log", "option_file")
+_POINT = np.dtype(
+    [
+        *((axis, "f8") for axis in "XYZ"),
+        *((name, "u1") for name in ("ReturnNumber", "NumberOfReturns", "Classification")),
+        ("RodalIndex", "u4"),
+    ]
+)
+
+
+def require_pdal(source: str | Path = "PDAL") -> Any:
+    """The `pdal` module. `source` is the setting or file that needs it."""
+    try:
+        from pdal import Pipeline  # noqa: F401  (a mere folder called pdal would import too)
+    except ImportError as error:
+        cause = f"needs PDAL and its Python bindings, which cannot be loaded ({error})"
+        raise InputError(Problem(source, cause, HOW_TO_INSTALL)) from None
+    import pdal
+
+    return pdal
+
+
+@contextmanager
+def _blaming(source: str | Path, remedy: str) -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, ValueError) as error:
+        reason = " ".join(str(error).split())[:300]
+        raise InputError(Problem(source, f"PDAL says: {reason}", remedy)) from None
+
+
+def ground_stages(stages: Stages) -> list[dict[str, Any]]:
+    """The stages to run: filters that need nothing but the points."""
+    if isinstance(stages, str):
+        return [{"type": f"filters.{stages}"}]
+    problems = []
+    for number, stage in enumerate(stages, 1):
+        source, kind = f"{_SETTING}, stage {number}", str(stage.get("type"))
+        if not kind.startswith("filters."):
+            remedy = "Give it a `type` such as filters.smrf; rodal reads and writes the points."
+            problems.append(Problem(source, "is not a filter", remedy))
+        elif kind.lower() in _RUN_CODE or any(key.lower() in _NAME_FILES for key in stage):
+            remedy = "Classify the cloud beforehand and set `ground.method: existing`."
+            problems.append(Problem(source, "runs code or uses a file of its own", remedy))
+    if not stages:
+        problems.append(Problem(_SETTING, "lists no stage", "Give smrf, csf or some filters."))
+    if problems:
+        raise InputError(*problems)
+    return [dict(stage) for stage in stages]
+
+
+def classify_ground(
+    x: NDArray[Any], y: NDArray[Any], z: NDArray[Any], stages: Stages
+) -> NDArray[np.bool_]:
+    """Which points the stages put in class 2. Metres; each point is given as a single return."""
+    pipeline = json.dumps(ground_stages(stages))
+    pdal = require_pdal(_SETTING)
+    ground = np.zeros(len(x), bool)
+    if len(x) < 3 or min(np.ptp(x), np.ptp(y)) == 0:  # no surface, on which the filters fail
+        return ground
+    points = np.ones(len(x), _POINT)
+    points["X"], points["Y"], points["Z"] = x, y, z
+    points["RodalIndex"] = np.arange(len(x))  # stages may drop or reorder points
+    with _blaming(_SETTING, "Correct the stage; its options are in PDAL's manual."):
+        run = pdal.Pipeline(pipeline, arrays=[points])
+        run.execute()
+    for view in run.arrays:
+        ground[view["RodalIndex"][view["Classification"] == GROUND]] = True
+    return ground
+
+
+def to_copc(laz: Path, out: Path) -> None:
+    """Rewrite a file as COPC with its scale and extra fields. PDAL holds it whole in memory."""
+    pdal = require_pdal("export.cloud")
+    writer = pdal.Writer.copc(
+        str(out),
+        forward="header,scale,offset",
+        extra_dims="all",
+        software_id=EXPORT_SOFTWARE,
+        fixed_seed=True,
+        threads=1,
+    )
+    with _blaming(out, "Check the free space, or set `export.cloud: laz`."):
+        (pdal.Reader.las(str(laz)) | writer).execute()
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Any]:
+    """A pipeline of the one reader for this file; its failures become problems."""
+    pdal = require_pdal(path)
+    with _blaming(path, "Export the cloud as LAS or LAZ."):
+        yield pdal.Reader(str(path), type=PDAL_READERS[path.suffix.lower()]).pipeline()

@@ -1,0 +1,106 @@
+"""Read a range of a file's points as whole millimetres in the flight's system."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import laspy
+import numpy as np
+from numpy.typing import NDArray
+
+from rodal.inputs.clouds import pdal_file
+from rodal.inputs.clouds.files import CloudFile
+from rodal.inputs.clouds.formats import needs_pdal
+from rodal.inputs.clouds.las_file import ESSENTIALS, EVERYTHING, decode
+from rodal.lidar.points import Points
+
+CHUNK_POINTS = 500_000
+NOWHERE_MM = 10**15  # for a point that cannot be projected; beyond any real coordinate
+
+
+def read_points(
+    file: CloudFile, start: int = 0, stop: int | None = None, chunk_points: int = CHUNK_POINTS
+) -> Iterator[Points]:
+    """Points start to stop in the file's order, none left out, at most chunk_points at a time."""
+    for records in _records(file, start, stop, chunk_points, ESSENTIALS):
+        yield _points(records, file)
+
+
+def read_records(
+    file: CloudFile, start: int = 0, stop: int | None = None, chunk_points: int = CHUNK_POINTS
+) -> Iterator[tuple[Points, laspy.ScaleAwarePointRecord]]:
+    """The same points, each chunk beside the file's own records with every field decoded."""
+    for records in _records(file, start, stop, chunk_points, EVERYTHING):
+        yield _points(records, file), records
+
+
+def _records(
+    file: CloudFile, start: int, stop: int | None, chunk_points: int, fields: int
+) -> Iterator[laspy.ScaleAwarePointRecord]:
+    stop = file.n_points if stop is None else stop
+    if needs_pdal(file.path):
+        return pdal_file.decode(file.path, start, min(stop, file.n_points), chunk_points)
+    return decode(file.path, start, stop, chunk_points, fields)
+
+
+def _points(records: laspy.ScaleAwarePointRecord, file: CloudFile) -> Points:
+    raw, scales, offsets = records.array, records.scales, records.offsets
+    if file.reprojection is None:
+        x = millimetres(raw["X"], scales[0], offsets[0], file.unit_m)
+        y = millimetres(raw["Y"], scales[1], offsets[1], file.unit_m)
+    else:
+        x_m, y_m = _transformer(*file.reprojection).transform(
+            _steps(raw["X"], scales[0], offsets[0]) * (scales[0] * file.unit_m),
+            _steps(raw["Y"], scales[1], offsets[1]) * (scales[1] * file.unit_m),
+        )
+        x, y = _rounded(x_m * 1000), _rounded(y_m * 1000)
+    z = millimetres(raw["Z"], scales[2], offsets[2], file.z_unit_m)
+    returns = raw["bit_fields"].copy()
+    if records.point_format.id >= 6:  # LAS 1.4 R15, tables 7 and 15
+        withheld = raw["classification_flags"] & 4 != 0
+        return Points(x, y, z, returns & 15, returns >> 4, raw["classification"].copy(), withheld)
+    classes = raw["raw_classification"].copy()
+    return Points(x, y, z, returns & 7, returns >> 3 & 7, classes & 31, classes >= 128)
+
+
+def millimetres(
+    stored: NDArray[np.int32], scale: float, offset: float, unit_m: float = 1.0
+) -> NDArray[np.int64]:
+    """To the nearest millimetre, halves upwards, so that the file's offset makes no difference."""
+    step_mm = scale * unit_m * 1000
+    if _is_whole(step_mm) and step_mm < 1e6:
+        result = stored.astype(np.int64)
+        if round(step_mm) != 1:
+            result *= round(step_mm)
+        result += math.floor(offset * unit_m * 1000 + 0.5001)
+        return result
+    if _is_whole(1 / step_mm) and step_mm >= 1e-4:
+        steps_per_mm = round(1 / step_mm)
+        result = stored.astype(np.int64)
+        result += math.floor(offset / scale + steps_per_mm / 2 + 0.01)
+        result //= steps_per_mm
+        return result
+    return _rounded(_steps(stored, scale, offset) * step_mm)
+
+
+def _is_whole(number: float) -> bool:
+    return number > 0.5 and math.isclose(number, round(number), rel_tol=1e-12)
+
+
+def _steps(stored: NDArray[np.int32], scale: float, offset: float) -> NDArray[np.float64]:
+    """Steps from the origin: exact whole numbers when the offset is a multiple of the scale."""
+    shift = float(offset / scale)
+    return stored.astype(np.float64) + (round(shift) if abs(shift - round(shift)) < 1e-4 else shift)
+
+
+def _rounded(mm: NDArray[np.float64]) -> NDArray[np.int64]:
+    bounded: NDArray[np.float64] = np.fmax(np.fmin(mm, NOWHERE_MM), -NOWHERE_MM)
+    return np.floor(bounded + 0.5).astype(np.int64)
+
+
+@cache
+def _transformer(source_wkt: str, target_wkt: str) -> Any:
+    import pyproj
+
+    return pyproj.Transformer.from_crs(source_wkt, target_wkt, always_xy=True)

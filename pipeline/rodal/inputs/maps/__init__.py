@@ -1,0 +1,1 @@
+"""The stand map and other polygons, in any vector format."""

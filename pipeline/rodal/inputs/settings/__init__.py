@@ -1,0 +1,1 @@
+"""A flight's configuration file."""

@@ -1,0 +1,138 @@
+"""Load and save a flight's configuration."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from rodal.config.flight import Flight
+from rodal.errors import InputError, Problem
+from rodal.inputs.clouds.search import find_clouds
+from rodal.inputs.settings.problems import explain
+from rodal.inputs.settings.yaml_file import read_yaml
+from rodal.outputs.manifest import portable_path
+
+SIDECARS = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".tab": (".dat", ".map", ".id"),
+    ".mif": (".mid",),
+    ".gml": (".xsd",),
+    ".dxf": (".prj",),
+}
+
+
+def load_flight(path: Path | str, overrides: Mapping[str, Any] | None = None) -> Flight:
+    """The flight in a YAML file. Overrides are merged in, section by section."""
+    path = Path(os.path.normpath(Path(path).absolute()))
+    settings, lines = read_yaml(path)
+    if not isinstance(settings, dict | None):
+        remedy = "Write one `key: value` a line, with a space after the colon; start with `clouds`."
+        raise InputError(Problem(path, "does not hold keys with their values", remedy))
+    settings = _merged(settings or {}, overrides or {})
+    while True:
+        try:
+            return Flight.model_validate(settings, context={"folder": path.parent})
+        except ValidationError as error:
+            if not _mend(settings, error):
+                raise InputError(*explain(error, Flight, path, lines)) from None
+
+
+def _merged(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(settings)
+    for key, value in overrides.items():
+        if isinstance(value, Mapping):
+            value = _merged(merged[key] if isinstance(merged.get(key), dict) else {}, value)
+        merged[key] = value
+    return merged
+
+
+def _mend(settings: dict[str, Any], error: ValidationError) -> bool:
+    """Give blank keys their defaults and choices their case. Says whether anything changed."""
+    changed = False
+    for detail in error.errors():
+        typed = detail["input"]
+        choices = re.findall("'(.*?)'", str(detail.get("ctx", {}).get("expected")))
+        meant = [c for c in choices if c != typed and c.lower() == str(typed).strip().lower()]
+        if detail["type"] == "extra_forbidden" or not (typed is None or meant):
+            continue
+        holder, key = _holder(settings, detail["loc"])
+        if meant and holder[key] == typed:
+            holder[key], changed = meant[0], True
+        elif isinstance(holder, dict) and holder.get(key, "absent") is None:
+            del holder[key]
+            changed = True
+    return changed
+
+
+def _holder(settings: dict[str, Any], location: Sequence[str | int]) -> tuple[Any, Any]:
+    """The innermost mapping or list that a location reaches, and its key there."""
+    holder: Any = [settings]
+    key: str | int = 0
+    for part in location:
+        inner = holder[key]
+        keys = range(len(inner)) if isinstance(inner, list) else inner
+        if isinstance(inner, dict | list) and part in keys:
+            holder, key = inner, part
+    return holder, key
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def choose_scalar_style(self) -> Any:
+        """Never double quotes, where the reader takes `\\n` for part of a path."""
+        style = super().choose_scalar_style()
+        return "'" if style == '"' else style
+
+
+def dump_flight(flight: Flight, folder: Path) -> str:
+    """YAML with every default filled in, for a file to be kept in this folder."""
+
+    folder = folder.absolute()
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        if isinstance(value, Path):
+            return portable_path(value, folder)
+        return value
+
+    settings = plain(flight.model_dump(by_alias=True))
+    return yaml.dump(settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10_000)
+
+
+def named_files(section: BaseModel) -> list[Path]:
+    """Every input file that the settings name, with its sidecars, whether or not it exists."""
+    if not isinstance(section, Flight):
+        return sorted({file for path in _paths(section) for file in with_sidecars(path)})
+    others = [value for key, value in section if key not in ("clouds", "output")]
+    files = {file for path in _paths(others) for file in with_sidecars(path)}
+    return sorted(files.union(find_clouds(section)))
+
+
+def with_sidecars(path: Path) -> list[Path]:
+    """The files that make up one data set, such as a shapefile or a geodatabase folder."""
+    if path.is_dir():
+        return sorted(p for p in path.rglob("*") if p.is_file() and p.suffix != ".lock")
+    endings = SIDECARS.get(path.suffix.lower())
+    if not endings or not path.exists():
+        return [path]
+    beside = (p for p in path.parent.iterdir() if p.stem == path.stem)
+    return [path, *sorted(p for p in beside if p.suffix.lower() in endings)]
+
+
+def _paths(value: object) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, BaseModel | dict):
+        yield from _paths(list(dict(value).values()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _paths(item)

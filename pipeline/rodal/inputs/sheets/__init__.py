@@ -1,0 +1,1 @@
+"""The tables that users type, whichever program saved them."""

@@ -1,0 +1,97 @@
+"""Users' own beech itineraries and diameter distributions."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from rodal.errors import InputError, Problem
+from rodal.growth.beech.cohorts import Cohorts
+from rodal.growth.beech.schedule import Schedule, faults, schedule_of
+from rodal.inputs.sheets.reader import Column, Sheet, fold, length_units, read_sheet
+
+_WORDS: dict[str, dict[str, tuple[str, ...]]] = {
+    "action": {
+        "clean": ("cleaning", "clareo"),
+        "thin": ("thinning", "clara", "aclaratoria", "diseminatoria"),
+        "final": ("final cut", "corta final"),
+    },
+    "basis": {
+        "V": ("volume", "volumen"),
+        "G": ("basal area", "área basimétrica"),
+        "N": ("stems", "pies"),
+        "stems_left": ("pies restantes",),
+    },
+    "mode": {"diagram": ("diagrama",), "distribution": ("distribución",)},
+}
+_PERCENT = {"%": 0.01}
+_SCHEDULE = (
+    Column("itinerary", ("itinerario", "schedule"), text=True),
+    Column("age_years", ("age", "age_y", "edad", "edad años"), required=True, low=1, high=500),
+    Column("action", ("tratamiento", "intervención", "corta"), text=True, required=True),
+    Column("basis", ("base", "criterio"), text=True),
+    Column("value", ("valor", "peso"), units=_PERCENT),
+    Column("share_from_below", ("por lo bajo",), units=_PERCENT),
+    Column("mode", ("modo",), text=True),
+    Column("site_index_m", ("site index", "índice de sitio"), low=5, high=40),
+    Column("initial_stems_ha", ("densidad inicial",), low=10, high=50_000),
+)
+_DIAMETERS = (
+    Column("dbh_cm", ("dn", "diámetro"), required=True, units=length_units("cm"), low=1, high=200),
+    Column("stems_ha", ("pies_ha", "n_ha", "densidad"), required=True, low=0, high=50_000),
+)
+
+
+def read_schedules(path: Path | None) -> dict[str, Schedule]:
+    """The sheet's itineraries by name. A name holds until the next; with none it is the file's."""
+    if path is None:
+        return {}
+    sheet = read_sheet(path, _SCHEDULE)
+    table = sheet.table
+    if table.empty:
+        raise InputError(sheet.problem([], None, "has no cuts.", "Add one row for each cut."))
+    problems = [p for column, words in _WORDS.items() for p in _translate(sheet, column, words)]
+    if len(rows := table.index[table["age_years"] % 1 != 0]):
+        problems.append(sheet.problem(rows, "age_years", "is not whole.", "Round it to a year."))
+    partial = table["action"].isin(["clean", "thin"])
+    for column in ("basis", "value"):
+        if len(rows := table.index[partial & table[column].isna()]):
+            problems.append(sheet.problem(rows, column, "has no value.", "Fill it in."))
+    if problems:
+        raise InputError(*problems)
+
+    names = table["itinerary"].where(table["itinerary"] != "").ffill().fillna(path.stem)
+    schedules = {}
+    for name, cuts in table.groupby(names, sort=False):
+        schedules[name] = schedule_of(name, cuts)
+        problems += [
+            sheet.problem([cuts.index[i]], None, f"{cause}.", remedy)
+            for i, cause, remedy in faults(schedules[name].cuts)
+        ]
+        problems += [
+            sheet.problem(cuts.index, column, f"changes within {name}.", "Give it only once.")
+            for column in ("mode", "site_index_m", "initial_stems_ha")
+            if cuts[column].nunique() > 1
+        ]
+    if problems:
+        raise InputError(*problems)
+    return schedules
+
+
+def read_diameters(path: Path) -> Cohorts:
+    """A stand table: each row a diameter and its stems per hectare."""
+    sheet = read_sheet(path, _DIAMETERS)
+    if sheet.table["stems_ha"].sum() < 1:
+        raise InputError(sheet.problem([], "stems_ha", "has no trees.", "Give stems per hectare."))
+    return Cohorts.of(sheet.table["dbh_cm"].to_numpy(), sheet.table["stems_ha"].to_numpy())
+
+
+def _translate(sheet: Sheet, column: str, words: Mapping[str, tuple[str, ...]]) -> list[Problem]:
+    """Replace a column's words by our own, and blanks by NaN."""
+    meanings = {fold(typed): word for word, others in words.items() for typed in (word, *others)}
+    typed = sheet.table[column]
+    sheet.table[column] = typed.map(fold).map(meanings).astype(object)
+    unknown = typed[sheet.table[column].isna() & (typed.map(fold) != "")]
+    remedy = f"Use one of: {', '.join(words)}."
+    return [
+        sheet.problem(rows.index, column, f"'{word}' is not known.", remedy)
+        for word, rows in unknown.groupby(unknown)
+    ]

@@ -1,0 +1,1 @@
+"""What the jobs leave for one another in `OUTPUT/.rodal`."""
