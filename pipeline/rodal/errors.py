@@ -7,17 +7,37 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from rodal.glossary.words import Language, Words, entries, fill, in_language
+
+_REMEDY = Words("Remedy", "Solución")
+
 
 @dataclass(frozen=True)
 class Problem:
-    """Where something is wrong (a file, perhaps with a row), why, and what to do."""
+    """Where something is wrong (a file, perhaps with a row), why, and what to do.
+
+    `code` names the kind of mistake, and stays the same when its words change.
+    """
 
     source: str | Path
     cause: str
     remedy: str
+    code: str = ""
+
+    def text(self, language: Language) -> str:
+        parts = self.source, self.cause, _REMEDY, self.remedy
+        return "{}: {}\n  {}: {}".format(*(in_language(part, language) for part in parts))
 
     def __str__(self) -> str:
-        return f"{self.source}: {self.cause}\n  Remedy: {self.remedy}"
+        return self.text("en")
+
+
+def problem(code: str, source: str | Path, /, **figures: object) -> Problem:
+    """The problem of this code in `glossary/problems`, with its blanks filled."""
+    entry = entries("problems")[code]
+    cause = fill(entry["cause_en"], entry["cause_es"], figures)
+    remedy = fill(entry["remedy_en"], entry["remedy_es"], figures)
+    return Problem(source, cause, remedy, code)
 
 
 class InputError(Exception):
@@ -27,8 +47,11 @@ class InputError(Exception):
         super().__init__(*problems)
         self.problems = problems
 
+    def text(self, language: Language) -> str:
+        return "\n".join(found.text(language) for found in self.problems)
+
     def __str__(self) -> str:
-        return "\n".join(map(str, self.problems))
+        return self.text("en")
 
 
 @contextmanager
@@ -42,9 +65,7 @@ def collecting(problems: list[Problem]) -> Iterator[None]:
 
 def disk_problem(error: OSError, where: Path) -> Problem:
     """A full disk, a missing permission or the like."""
-    cause = f"could not be read or written ({error.strerror or error})"
-    remedy = "Free space or restore access, and run the same command: it resumes."
-    return Problem(error.filename or where, cause, remedy)
+    return problem("disk_failed", error.filename or where, reason=error.strerror or error)
 
 
 def escape_unprintable() -> None:

@@ -6,7 +6,8 @@ from string import Formatter
 import pyogrio
 import pytest
 
-from rodal.glossary.terms import FOLDER, load_glossary
+from rodal.glossary.terms import load_glossary
+from rodal.glossary.words import FOLDER
 from rodal.outputs.column_reference import COMMAND, PAGE, column_page
 
 UNIT_ENDINGS = ("_m", "_cm", "_m2", "_m3", "_ha", "_kg", "_t", "_pct", "_yr", "_years")

@@ -15,8 +15,9 @@ import pytest
 
 from rodal.checks.output import check
 from rodal.errors import InputError
+from rodal.files.paths import portable_path
 from rodal.inputs.settings.configuration import load_flight
-from rodal.outputs.manifest import is_complete, portable_path
+from rodal.outputs.manifest import is_complete
 from rodal.outputs.swap import recover, swapping
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX processes")

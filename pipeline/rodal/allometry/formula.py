@@ -12,9 +12,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rodal.array_types import Floats
 from rodal.notices import Equation
 
-Floats = NDArray[np.float64]
 Values = Mapping[str, ArrayLike]
 
 MAX_LENGTH = 1000

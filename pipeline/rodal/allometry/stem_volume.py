@@ -7,8 +7,9 @@ estimación de carbono: alargamiento de turno (ICIFOR-INIA), from Spanish even-a
 from numpy.typing import ArrayLike
 
 from rodal.allometry.coefficients import Row, by_taxon
-from rodal.allometry.formula import Floats, Limit, Step, added
+from rodal.allometry.formula import Limit, Step, added
 from rodal.allometry.species import Species
+from rodal.array_types import Floats
 
 _D2H = "(dbh_cm^2 * height_m)"
 

@@ -15,12 +15,13 @@ from numpy.typing import ArrayLike, NDArray
 from rodal.allometry import biomass
 from rodal.allometry.coefficients import SPECIES_GROUP, STAND_IN
 from rodal.allometry.flags import flags_from
-from rodal.allometry.formula import Floats, Limit, Method, Step
+from rodal.allometry.formula import Limit, Method, Step
 from rodal.allometry.roots import root_limit, root_ratio_step
 from rodal.allometry.species import Species, find_species
 from rodal.allometry.stem_volume import stem_volume_limits, stem_volume_step
 from rodal.allometry.tariffs import COLUMNS, CYLINDER_M3, MAX_DBH_CM, MIN_DBH_CM, Tariff
 from rodal.allometry.young import young_step
+from rodal.array_types import Floats
 
 SAPLING_MAX_HEIGHT_M = 5.0
 """The height models have no published range, and would make a tall, thin tree far too heavy."""

@@ -13,8 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from rodal.allometry.flags import add_flag
-from rodal.allometry.formula import Floats
 from rodal.allometry.uses import groups_of
+from rodal.array_types import Floats
 
 Columns = dict[str, NDArray[Any]]
 

@@ -11,8 +11,8 @@ import rasterio
 
 from rodal.audit.tables import read_table, table_differences
 from rodal.audit.tolerance import POSITION_M, Tolerance, contrast
+from rodal.files.json_file import Record
 from rodal.files.raster_blocks import BLOCK, grid_of, read_blocks, stored_blocks
-from rodal.outputs.manifest import Record
 
 
 def file_differences(

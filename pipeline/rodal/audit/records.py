@@ -5,7 +5,8 @@ from pathlib import Path
 
 from rodal.audit.tables import read_table
 from rodal.audit.tolerance import SAME_PLATFORM, contrast, some_of
-from rodal.outputs.manifest import Record, same_input
+from rodal.files.json_file import Record
+from rodal.outputs.manifest import same_input
 from rodal.outputs.totals import FIGURES
 
 

@@ -19,8 +19,9 @@ from rodal.audit.records import (
 from rodal.audit.tolerance import OTHER_PLATFORM, SAME_PLATFORM, Tolerance, contrast
 from rodal.errors import InputError, Problem
 from rodal.files.digests import describe_input, describe_result
+from rodal.files.json_file import Record
 from rodal.inputs.settings.configuration import dump_flight, load_flight, named_files
-from rodal.outputs.manifest import CONFIG, RASTERS, STAGED, Record, read_manifest
+from rodal.outputs.manifest import CONFIG, RASTERS, STAGED, read_manifest
 from rodal.outputs.software import describe_software
 
 

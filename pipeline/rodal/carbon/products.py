@@ -4,12 +4,10 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rodal.array_types import Floats
 from rodal.config.beech import Product
 from rodal.notices import Equation
-
-Floats = NDArray[np.float64]
 
 HALF_LIFE_YEARS: dict[Product, float] = {"sawnwood": 35, "panels": 25, "paper": 2}
 """The defaults of Regulation (EU) 2018/841, Annex V. Fuel is emitted at once."""

@@ -5,12 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from rodal.array_types import Floats
 from rodal.errors import InputError, Problem
 from rodal.notices import Equation
-
-Floats = NDArray[np.float64]
 
 REFERENCE_DEGREE_DAYS = 1903.0
 REFERENCE_DROUGHT_MM = -32.0

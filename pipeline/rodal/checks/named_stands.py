@@ -8,8 +8,8 @@ import pandas as pd
 from rodal.allometry.species import find_species
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem
+from rodal.flag_notices import flag_notices
 from rodal.notices import Notice
-from rodal.outputs.flag_notices import flag_notices
 from rodal.results import Results
 
 
@@ -55,11 +55,11 @@ def corrected_parts(inventory: Results) -> pd.DataFrame:
     return parts.reset_index()
 
 
-def stand_notices(table: pd.DataFrame, notes: Iterable[str] = ()) -> list[Notice]:
+def stand_notices(table: pd.DataFrame) -> list[Notice]:
     """One notice for each code in the table's `flags`, naming the stands that have it."""
     codes = table.assign(code=table["flags"].str.split(";")).explode("code")
     return [
         notice
         for code, rows in codes.groupby("code", sort=False)
-        for notice in flag_notices([code], ", ".join(rows["stand_id"].unique()), tuple(notes))
+        for notice in flag_notices([code], ", ".join(rows["stand_id"].unique()))
     ]

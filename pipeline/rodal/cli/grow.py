@@ -64,10 +64,10 @@ def command(
     """Yield tables of a stand under two rotations, and the CO2 that the longer one adds."""
     import pandas as pd
 
+    from rodal.flag_notices import flag_notices
     from rodal.growth import summaries
-    from rodal.growth.caveats import NOTE_FLAGS, equations_used
+    from rodal.growth.caveats import equations_used
     from rodal.growth.models import find_model
-    from rodal.outputs.flag_notices import flag_notices
 
     if list_:
         refuse("with --list", model=model)
@@ -116,7 +116,7 @@ def command(
         title=f"{chosen.species}: {chosen.source}. Fitted in: {chosen.region}.",
         summary=summaries.headline(result),
         more=more,
-        notices=flag_notices(result.flags, chosen.name, notes=NOTE_FLAGS),
+        notices=flag_notices(result.flags, chosen.name),
         printed=summaries.for_screen(table),
     )
 

@@ -9,8 +9,8 @@ import typer
 from rodal.cli._numbers import number
 from rodal.cli._tables import CsvOption, JsonOption, answer
 from rodal.errors import InputError, Problem, collecting
+from rodal.flag_notices import flag_notices
 from rodal.notices import Notice
-from rodal.outputs.flag_notices import flag_notices
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +23,6 @@ command = typer.Typer(
 
 _Species = Annotated[str, typer.Option(help="Latin name, Spanish name or IFN code.")]
 _Age = Annotated[float | None, number("--age", "Years; chestnut's roots depend on it.", 1, 100)]
-_NOTES = ("rcd_from_dbh", "young_general", "stand_model_peak", "stand_model_old")
 _MODELS = ("auto", *"12345678", "special")
 
 
@@ -62,7 +61,7 @@ def tree(
         as_json,
         title=kind.name,
         summary=table.loc[0, ["model", "biomass_above_kg", "co2_kg"]].to_dict(),
-        notices=flag_notices(table["flags"], kind.name, notes=_NOTES),
+        notices=flag_notices(table["flags"], kind.name),
         printed=["model", "biomass_above_kg", "biomass_root_kg", "co2_kg", "status", "flags"],
     )
 
@@ -98,7 +97,7 @@ def stand(
         "index_age_years": model.index_age_years,
         "status": model.biomass["status"],
     }
-    notices = flag_notices(table["flags"], kind.name, notes=_NOTES)
+    notices = flag_notices(table["flags"], kind.name)
     answer(table, csv, as_json, summary=summary, notices=notices)
 
 
@@ -140,7 +139,7 @@ def from_plots(
     notices = [
         notice
         for name, own in weighed.groupby("species")
-        for notice in flag_notices(own["flags"], name, notes=_NOTES)
+        for notice in flag_notices(own["flags"], name)
     ]
     answer(
         table,
@@ -173,7 +172,7 @@ def _weighed(sheet: "Sheet", model: str, age: float | None) -> "pd.DataFrame":
 
 def _of_sample(plots: "pd.DataFrame", sheet: "Sheet") -> list[Notice]:
     empty = plots["plot_id"][~plots["plot_id"].isin(sheet.table["plot_id"])]
-    notices = flag_notices(["sampling_error_only"], "CO₂", notes=["sampling_error_only"])
+    notices = flag_notices(["sampling_error_only"], "CO₂")
     if len(empty):
         notices += flag_notices(["plot_without_plants"], ", ".join(empty))
     return notices

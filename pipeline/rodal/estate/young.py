@@ -21,7 +21,6 @@ _PREDICTORS = {"height": "h", "crown_area": "crown_area", "crown_area_height": "
 # A tree this tall, and this many times the stand's median, stood there before the planting.
 _REMNANT_M, _REMNANT_MEDIANS = 5.0, 3.0
 _MAX_SURVIVAL_PCT = 105.0
-_NOTES = ("plants_unverified", "no_stand_model", "stand_model_old", "stand_model_peak")
 _MEASURED = [
     "stand_id", "species", "flown_ha", "age_years", "n_trees", "stems_ha", "mean_height_m",
     "dominant_height_m", "biomass_above_t", "co2_t",
@@ -57,7 +56,7 @@ def apply(results: Results, flight: Flight) -> Results:
         rows.append(row)
         equations += used
     table = pd.DataFrame(rows).astype({"species": "str"})
-    return results.adding(stand_notices(table, _NOTES), equations, plantation=table)
+    return results.adding(stand_notices(table), equations, plantation=table)
 
 
 def _compared(

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from rodal.array_types import Floats
 from rodal.estimators.precision import NORMAL_95
 from rodal.estimators.stand_effects import stand_effects
-from rodal.field.diameter_model import Floats
 
 MIN_DETECTED_SHARE = 0.25
 """Where the detected trees hold less of what the plots do, the correction goes by area."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rodal.field.diameter_model import Floats
+from rodal.array_types import Floats
 
 _SHARES = np.linspace(0.0125, 0.9875, 40)
 _LEAST_WEIGHT = 0.1  # of a plot in which little or nothing was detected

@@ -7,9 +7,9 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from rodal.array_types import Floats
 from rodal.config.field import PlanSettings
 from rodal.estimators.precision import half_width, plots_needed
-from rodal.field.diameter_model import Floats
 from rodal.field.edges import areas_within, circle
 from rodal.field.slope import ground_gradient
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from rodal.field.diameter_model import Floats
+from rodal.array_types import Floats
 from rodal.field.pairing import Pairing
 
 CLASS_WIDTH_CM = 10

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rodal.array_types import Floats
 from rodal.config.field import Predictor
-from rodal.field.diameter_model import Coefficients, Floats, Form
+from rodal.field.diameter_model import Coefficients, Form
 
 PREDICTORS: tuple[Predictor, ...] = get_args(Predictor)
 MAX_PREDICTORS = 3

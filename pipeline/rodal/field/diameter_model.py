@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from rodal.array_types import Floats
 from rodal.config.field import Predictor
 
-Floats = NDArray[np.float64]
 Form = Literal["linear", "log"]
 Crowns: TypeAlias = pd.DataFrame | Mapping[str, Floats]
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from rodal.array_types import Floats
 from rodal.config.field import FieldSettings
 from rodal.field.diameter_fit import PREDICTORS, Fit, fit_diameters, usable
-from rodal.field.diameter_model import Coefficients, DiameterModel, Floats, Form, SavedModels
+from rodal.field.diameter_model import Coefficients, DiameterModel, Form, SavedModels
 from rodal.field.estate import Estate
 from rodal.field.pairing import Pairing
 

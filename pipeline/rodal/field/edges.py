@@ -8,7 +8,7 @@ weight, yet such a tree no longer adds a whole tree to the difference between th
 import numpy as np
 import shapely
 
-from rodal.field.diameter_model import Floats
+from rodal.array_types import Floats
 
 FADE_SHARE = 0.3  # of the radius
 _RINGS = 8

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from rodal.field.diameter_model import Floats
+from rodal.array_types import Floats
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 CHANCE_DISTANCES_M = np.linspace(3, 8, 12)

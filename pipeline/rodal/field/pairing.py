@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from rodal.array_types import Floats
 from rodal.config.field import FieldSettings
 from rodal.field import matching
 from rodal.field.campaign import EDGE_SLACK_M, Campaign
-from rodal.field.diameter_model import Floats
 from rodal.field.edges import rim_weight
 from rodal.field.estate import Estate
 from rodal.field.heights import fill_heights, heights_from_canopy

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rodal.field.diameter_model import Floats
+from rodal.array_types import Floats
 from rodal.field.matching import Stems
 
 MIN_STEMS = 3

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rodal.field.diameter_model import Floats
+from rodal.array_types import Floats
 
 
 def ground_gradient(ground: Floats) -> Floats:

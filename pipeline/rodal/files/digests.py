@@ -10,7 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from rodal.files.atomic import replacing
-from rodal.outputs.manifest import VERSION, Record, read_json, write_json
+from rodal.files.json_file import Record, read_json, write_json
+from rodal.outputs.manifest import VERSION
 
 _LARGE = 100_000_000  # bytes
 

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyogrio
 
 from rodal.files.digests import combined
-from rodal.outputs.manifest import Record
+from rodal.files.json_file import Record
 
 GEOMETRY = "geom"
 BATCH_ROWS = 20_000

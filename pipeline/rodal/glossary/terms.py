@@ -8,9 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from rodal.notices import Language
-
-FOLDER = Path(__file__).parent
+from rodal.glossary.words import FOLDER, SPANISH_MARKS, Language, Words, fill
 
 # What users typed, or names made from it: a stand called "found" is not the outcome "found".
 _NAMES = re.compile(r".*_id|.*formula|.*_range|stratum|species|tree_no|applies_to|source|text")
@@ -40,6 +38,8 @@ class Glossary:
     terms: dict[tuple[str, str], Term]
     codes: dict[str, str]
     phrases: dict[str, str]
+    notes: frozenset[str] = frozenset()
+    """The flags that are told as notes. Any other is told as a warning."""
 
     def describes(self, table: str, column: str = "") -> bool:
         return (table, column) in self.terms or ("", column) in self.terms
@@ -75,7 +75,7 @@ class Glossary:
 
     def number(self, value: float, decimals: int = 0) -> str:
         text = f"{value:z,.{decimals}f}"
-        return text.translate(str.maketrans(",.", ".,")) if self.language == "es" else text
+        return text.translate(SPANISH_MARKS) if self.language == "es" else text
 
 
 def _rows(folder: Path) -> Iterator[dict[str, str]]:
@@ -120,4 +120,15 @@ def load_glossary(language: Language = "en") -> Glossary:
     }
     codes = {row["code"]: row[language] for row in _rows(FOLDER / "codes")}
     phrases = {row["phrase"]: row[language] for row in _rows(FOLDER / "phrases")}
-    return Glossary(language, terms, codes, phrases)
+    notes = frozenset(row["code"] for row in _rows(FOLDER / "codes") if row["level"] == "note")
+    return Glossary(language, terms, codes, phrases, notes)
+
+
+def phrase(name: str, /, **figures: object) -> Words:
+    """A phrase in both languages, to fill a blank of a notice or a problem, or be its source."""
+    return fill(load_glossary("en").phrases[name], load_glossary("es").phrases[name], figures)
+
+
+def code_words(code: str) -> Words:
+    """What a flag, outcome or status means, in both languages."""
+    return Words(load_glossary("en").code(code), load_glossary("es").code(code))

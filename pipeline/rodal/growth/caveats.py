@@ -10,18 +10,6 @@ from rodal.growth.simulation import BASIC_PER_AIR_DRY_DENSITY, Row, Simulator
 from rodal.growth.state import State
 from rodal.notices import Equation
 
-NOTE_FLAGS = frozenset(
-    {
-        "age_below_fit",
-        "density_outside_fit",
-        "fit_range_unknown",
-        "model_guessed",
-        "no_alternative_model",
-        "start_not_corrected",
-        "thinned_from_below",
-        "thinning_not_needed",
-    }
-)
 """Flags that most projections carry or that explain a row. The rest are warnings."""
 
 _MARK_FLAGS = {"stand-in": "model_stand_in", "[g]": "model_guessed", "doubtful": "model_doubtful"}

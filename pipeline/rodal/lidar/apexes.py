@@ -4,7 +4,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from rodal.lidar.arrays import Floats, Integers, Mask, run_starts, summed
+from rodal.array_types import Floats
+from rodal.lidar.arrays import Integers, Mask, run_starts, summed
 from rodal.lidar.basins import Basins
 
 WINDOW_M, WINDOW_PER_HEIGHT = 0.6, 0.025

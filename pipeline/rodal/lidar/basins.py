@@ -7,7 +7,8 @@ import numpy as np
 from skimage.measure import label as connected
 from skimage.segmentation import watershed
 
-from rodal.lidar.arrays import Floats, Integers, Mask, blurred, run_starts, swept
+from rodal.array_types import Floats
+from rodal.lidar.arrays import Integers, Mask, blurred, run_starts, swept
 from rodal.lidar.envelope import Envelope
 
 ROUGHNESS_M = (0.06, 0.12)  # of a smooth canopy and of a rough one

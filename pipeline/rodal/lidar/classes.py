@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rodal.lidar.arrays import Floats
+from rodal.array_types import Floats
 from rodal.lidar.coverage import GROUND_LAYER_M
 
 UNCLASSIFIED, GROUND, LOW_PLANT, MEDIUM_PLANT, HIGH_PLANT, LOW_NOISE, HIGH_NOISE = (

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rodal.array_types import Floats
 from rodal.lidar import packing
-from rodal.lidar.arrays import Floats, Integers, Keys, Mask, run_starts, summed
+from rodal.lidar.arrays import Integers, Keys, Mask, run_starts, summed
 from rodal.lidar.packing import BLOCK_M, COLUMN_M, COLUMN_SHIFT, SIDE, Z_SHIFT
 
 

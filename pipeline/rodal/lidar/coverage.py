@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rodal.lidar.arrays import Floats, pooled, repeated, swept
+from rodal.array_types import Floats
+from rodal.lidar.arrays import pooled, repeated, swept
 from rodal.lidar.columns import Window
 
 if TYPE_CHECKING:  # the stages that only read these grids need not wait for SciPy

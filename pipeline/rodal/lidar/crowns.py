@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from skimage.measure import label as connected
 
-from rodal.lidar.arrays import Floats, Integers, Mask
+from rodal.array_types import Floats
+from rodal.lidar.arrays import Integers, Mask
 from rodal.lidar.basins import Basins
 from rodal.lidar.terrain import sample
 

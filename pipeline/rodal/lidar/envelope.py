@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rodal.lidar.arrays import Floats, Mask, blurred
+from rodal.array_types import Floats
+from rodal.lidar.arrays import Mask, blurred
 from rodal.lidar.columns import Columns
 
 SOFTNESS_M = 2.0  # a return this much lower counts e times less

@@ -10,8 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rodal.array_types import Floats
 from rodal.lidar import packing
-from rodal.lidar.arrays import Floats, Integers, Mask, swept
+from rodal.lidar.arrays import Integers, Mask, swept
 from rodal.lidar.columns import Columns, Spots
 from rodal.lidar.neighbours import Neighbourhood
 from rodal.lidar.packing import Kind

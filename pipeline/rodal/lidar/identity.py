@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rodal.lidar.arrays import Floats, Mask, run_starts
+from rodal.array_types import Floats
+from rodal.lidar.arrays import Mask, run_starts
 
 SQUARE_M = 100
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rodal.array_types import Floats
 from rodal.lidar import ground, noise, packing, surfaces, wires
-from rodal.lidar.arrays import Floats, Keys, Mask, swept
+from rodal.lidar.arrays import Keys, Mask, swept
 from rodal.lidar.columns import Columns, Spots, Window, stack
 from rodal.lidar.packing import Kind
 from rodal.lidar.recipe import Recipe

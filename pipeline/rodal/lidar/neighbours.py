@@ -5,7 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from rodal.lidar.arrays import Floats, Integers, Mask
+from rodal.array_types import Floats
+from rodal.lidar.arrays import Integers, Mask
 from rodal.lidar.columns import Spots
 
 REACH_CELLS = 2

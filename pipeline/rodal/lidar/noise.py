@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rodal.lidar.arrays import Floats, pooled, repeated, shifted
+from rodal.array_types import Floats
+from rodal.lidar.arrays import pooled, repeated, shifted
 from rodal.lidar.columns import Columns
 from rodal.lidar.voxels import Voxels
 

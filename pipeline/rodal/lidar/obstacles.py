@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from rodal.array_types import Floats
 from rodal.lidar import packing
-from rodal.lidar.arrays import Floats, Integers, Mask, swept
+from rodal.lidar.arrays import Integers, Mask, swept
 from rodal.lidar.basins import Basins, Saddles
 from rodal.lidar.columns import Spots
 from rodal.lidar.crowns import Crowns

@@ -11,7 +11,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from rodal.lidar.arrays import Floats, Integers, Keys, run_starts
+from rodal.array_types import Floats
+from rodal.lidar.arrays import Integers, Keys, run_starts
 from rodal.lidar.points import Points
 
 BLOCK_M = 32

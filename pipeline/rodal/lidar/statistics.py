@@ -6,8 +6,9 @@ crown. Sorting (crown, height) keys then gives exact order statistics for all cr
 
 import numpy as np
 
+from rodal.array_types import Floats
 from rodal.lidar import packing
-from rodal.lidar.arrays import Floats, Integers, ranges, run_starts
+from rodal.lidar.arrays import Integers, ranges, run_starts
 from rodal.lidar.columns import Columns
 
 HEIGHT_BREAK_M = 2.0  # returns nearer the ground are left out, or under half the tree's height

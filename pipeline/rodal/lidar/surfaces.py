@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rodal.lidar.arrays import Floats, Mask, blurred, pooled, repeated, shifted, swept
+from rodal.array_types import Floats
+from rodal.lidar.arrays import Mask, blurred, pooled, repeated, shifted, swept
 from rodal.lidar.columns import Columns
 from rodal.lidar.packing import BLOCK_M, COLUMN_M
 from rodal.lidar.terrain import sample

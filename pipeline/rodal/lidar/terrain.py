@@ -7,7 +7,8 @@ neighbourhood alone, whatever tile it falls in.
 
 import numpy as np
 
-from rodal.lidar.arrays import Floats, blurred, doubled, pooled, summed
+from rodal.array_types import Floats
+from rodal.lidar.arrays import blurred, doubled, pooled, summed
 from rodal.lidar.columns import Spots, Window
 
 COARSEST_M = 32.0

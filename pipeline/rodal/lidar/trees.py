@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rodal.array_types import Floats
 from rodal.lidar.apexes import join_lobes, merge_peaks
-from rodal.lidar.arrays import Floats, Integers, Mask, pooled, repeated, swept
+from rodal.lidar.arrays import Integers, Mask, pooled, repeated, swept
 from rodal.lidar.basins import Basins, find_basins
 from rodal.lidar.columns import Window
 from rodal.lidar.crowns import Crowns, delineate

@@ -5,7 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from rodal.lidar.arrays import Floats, Integers, Mask, swept
+from rodal.array_types import Floats
+from rodal.lidar.arrays import Integers, Mask, swept
 from rodal.lidar.columns import Columns
 
 _LAYERS, _SEA_LAYER = 2**15, 2**12

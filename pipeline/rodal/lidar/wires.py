@@ -5,8 +5,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from rodal.array_types import Floats
 from rodal.lidar import packing
-from rodal.lidar.arrays import Floats, Mask, repeated, swept
+from rodal.lidar.arrays import Mask, repeated, swept
 from rodal.lidar.columns import Columns, Spots
 from rodal.lidar.packing import COLUMN_M
 from rodal.lidar.voxels import Voxels

@@ -15,6 +15,7 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from rodal.files.json_file import Record
 from rodal.files.layers import (
     BATCH_ROWS,
     GEOMETRY,
@@ -24,7 +25,6 @@ from rodal.files.layers import (
     plain_type,
 )
 from rodal.outputs.delivery import Delivery
-from rodal.outputs.manifest import Record
 
 # A fixed date makes equal results equal files.
 _DATE = "2000-01-01T00:00:00.000Z"

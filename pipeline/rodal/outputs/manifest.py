@@ -1,11 +1,9 @@
 """`manifest.json`: what went into a set of results, and what came out."""
 
-import json
-import os
 from pathlib import Path, PureWindowsPath
-from typing import Any
 
 from rodal.errors import InputError, Problem
+from rodal.files.json_file import Record, read_json
 
 NAME = "manifest.json"
 VERSION = 1
@@ -13,26 +11,6 @@ VERSION = 1
 CONFIG = "config.yaml"
 RASTERS = ("dtm.tif", "dsm.tif", "chm.tif")
 STAGED = ("inventory.gpkg", "inventory.qgz", "co2_t_ha.tif", "report.html", "inventory.xlsx")
-
-Record = dict[str, Any]
-
-
-def write_json(document: object, path: Path) -> None:
-    text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
-    path.write_text(text + "\n", encoding="utf-8", newline="\n")
-
-
-def read_json(path: Path) -> Any:
-    return json.loads(path.read_text(encoding="utf-8-sig"))
-
-
-def portable_path(path: Path, folder: Path) -> str:
-    """The way from the folder to the file, which holds when both are moved together.
-
-    A file on another drive, or under another top folder, would not move with it.
-    """
-    together = path.parts[:2] == folder.parts[:2]
-    return (Path(os.path.relpath(path, folder)) if together else path).as_posix()
 
 
 def read_manifest(folder: Path) -> Record:

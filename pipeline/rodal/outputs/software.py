@@ -7,7 +7,7 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
-from rodal.outputs.manifest import Record
+from rodal.files.json_file import Record
 
 PACKAGE = Path(__file__).parents[1]
 

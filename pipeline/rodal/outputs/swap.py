@@ -14,6 +14,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from rodal.files.atomic import remove
+from rodal.files.json_file import read_json, write_json
 from rodal.outputs import manifest
 
 # What GDAL and SQLite keep beside a file, and would apply to its successor.
@@ -32,7 +33,7 @@ def swapping(output: Path, work: Path) -> Iterator[Path]:
         try:
             yield swap / "new"
             moves = _plan(output, swap)
-            manifest.write_json(moves, swap / "plan.json")
+            write_json(moves, swap / "plan.json")
             for path in swap.rglob("*"):
                 _flush(path)
             (swap / "plan.json").replace(swap / "journal.json")
@@ -49,7 +50,7 @@ def recover(output: Path, work: Path) -> None:
         return
     with FileLock(work / "swap.lock"):
         if (swap / "journal.json").exists():
-            _carry_out(output, swap, manifest.read_json(swap / "journal.json"))
+            _carry_out(output, swap, read_json(swap / "journal.json"))
         remove(swap)
 
 

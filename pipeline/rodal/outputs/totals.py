@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from rodal.files.json_file import Record
 from rodal.glossary.terms import Glossary
-from rodal.outputs.manifest import Record
 
 if TYPE_CHECKING:
     import pandas as pd

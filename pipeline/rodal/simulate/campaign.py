@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from rodal.array_types import Floats
 from rodal.field.design import grid_within
 from rodal.simulate.sample import PLANTINGS, sample_trees
-from rodal.simulate.terrain import Floats
 
 
 @dataclass(frozen=True)

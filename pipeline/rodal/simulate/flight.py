@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rodal.array_types import Floats
 from rodal.simulate.scene import Scene, foliage, steelwork
-from rodal.simulate.terrain import Floats
 
 STRIP_PULSES = 1_000_000
 HIT_CHANCE = 0.85  # that a pulse within a crown's outline meets a leaf

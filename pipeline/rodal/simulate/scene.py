@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from rodal.simulate.terrain import Floats, Terrain, hills
+from rodal.array_types import Floats
+from rodal.simulate.terrain import Terrain, hills
 
 Bounds = tuple[float, float, float, float]
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from rodal.array_types import Floats
+
 Terrain = Callable[[Floats, Floats], Floats]
 
 

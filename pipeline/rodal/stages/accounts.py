@@ -33,7 +33,7 @@ def keep_accounts(inventory: Results, flight: Flight) -> Results:
         promised = promises(inventory, settings.ex_ante, flight)
         results = results.adding(promised.notices, promised.equations, **promised.tables)
     table = _by_stand(stands, settings, dead_wood_t)
-    notices = stand_notices(table, ["no_baseline", "baseline_scaled"])
+    notices = stand_notices(table)
     inherited = flags_from({c: has_flag(stands["flags"], c) for c in _INHERITED}, len(stands))
     table["flags"] = join_flags(table["flags"], inherited)
     return results.adding(

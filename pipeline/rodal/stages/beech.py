@@ -70,7 +70,7 @@ def simulate_stands(
 
     table = pd.DataFrame([s | {"flags": ";".join(s["flags"])} for s in states], columns=_STATE)
     table["carbon_basis"] = table["carbon_basis"].astype("string")
-    results = results.adding(stand_notices(table, ["beech_age_from_site"]), beech_stands=table)
+    results = results.adding(stand_notices(table), beech_stands=table)
     if not compared:
         return results, {}
     scenarios = _stacked({stand_id: c.summary for stand_id, c in compared.items()})

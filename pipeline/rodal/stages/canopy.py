@@ -5,13 +5,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from rodal.array_types import Floats
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem
 from rodal.estate import quality as flight_quality
 from rodal.inputs.maps.shapes import polygonal
 from rodal.inputs.maps.stands import M2_PER_HA, extent, read_areas, read_stands, stands_miss
 from rodal.lidar import notices as lidar_notices
-from rodal.lidar.arrays import Floats, Integers, Mask
+from rodal.lidar.arrays import Integers, Mask
 from rodal.lidar.identity import tree_ids
 from rodal.lidar.statistics import COUNTS, STATISTICS
 from rodal.lidar.windows import WINDOWS

@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 from rasterio import features, windows
 from rasterio.transform import Affine
 
+from rodal.array_types import Floats
 from rodal.config.flight import Flight
 from rodal.files.atomic import replacing
 from rodal.inputs.clouds.formats import EXPORT_SOFTWARE
 from rodal.inputs.clouds.points import read_records
 from rodal.lidar import classes
-from rodal.lidar.arrays import Floats, Integers, run_starts, swept
+from rodal.lidar.arrays import Integers, run_starts, swept
 from rodal.lidar.crowns import WIDEST_RADIUS_M
 from rodal.lidar.points import Points
 from rodal.lidar.terrain import sample

@@ -10,10 +10,11 @@ import shapely
 from rodal.config.flight import Flight
 from rodal.files.atomic import replacing
 from rodal.files.digests import describe_layers, describe_result, remembered
+from rodal.files.json_file import Record, write_json
 from rodal.outputs.co2_raster import write_co2_raster
 from rodal.outputs.delivery import PER_TREE, Delivery
 from rodal.outputs.geopackage import describe_layer, layer_of, write_geopackage
-from rodal.outputs.manifest import RASTERS, Record, write_json
+from rodal.outputs.manifest import RASTERS
 from rodal.outputs.qgis.project import write_project
 from rodal.outputs.qgis.styles import as_qml, style_of
 from rodal.outputs.totals import main_totals

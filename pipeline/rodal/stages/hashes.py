@@ -3,8 +3,9 @@
 from rodal.config.flight import Flight
 from rodal.files.atomic import replacing
 from rodal.files.digests import describe_input, remembered
+from rodal.files.json_file import Record, write_json
+from rodal.files.paths import portable_path
 from rodal.inputs.settings.configuration import named_files
-from rodal.outputs.manifest import Record, portable_path, write_json
 
 
 def run(flight: Flight) -> None:

@@ -11,10 +11,10 @@ from rodal.checks.output import CONFIG_HEADER, check
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem
 from rodal.files.digests import describe_result, remembered
+from rodal.files.json_file import Record, read_json, write_json
 from rodal.glossary.terms import load_glossary
 from rodal.inputs.settings.configuration import dump_flight
 from rodal.outputs import manifest
-from rodal.outputs.manifest import Record
 from rodal.outputs.software import describe_software
 from rodal.outputs.swap import swapping
 from rodal.outputs.totals import stand_table
@@ -23,7 +23,7 @@ from rodal.stages.hashes import describe_inputs
 
 def run(flight: Flight) -> None:
     check(flight, None)
-    summary = manifest.read_json(flight.work / "digests.json")
+    summary = read_json(flight.work / "digests.json")
     inputs = _unchanged_inputs(flight)
     try:
         with swapping(flight.output, flight.work) as draft:
@@ -35,12 +35,12 @@ def run(flight: Flight) -> None:
                 "inputs": inputs,
                 "results": _gather(flight, draft, summary["results"]),
             }
-            manifest.write_json(document, draft / manifest.NAME)
+            write_json(document, draft / manifest.NAME)
     except OSError as error:
         cause = f"the new results cannot be put here ({error}); any earlier ones are untouched"
         remedy = "Free some space, or close the program that has them open, and run again."
         raise InputError(Problem(flight.output, cause, remedy)) from error
-    manifest.write_json({"files": list(document["results"])}, flight.work / "published.json")
+    write_json({"files": list(document["results"])}, flight.work / "published.json")
     # A redirected Windows console has no character for CO₂.
     text = "\n".join(_closing_words(flight, summary)).replace("₂", "2")
     encoding = sys.stdout.encoding or "utf-8"
@@ -50,7 +50,7 @@ def run(flight: Flight) -> None:
 def _unchanged_inputs(flight: Flight) -> dict[str, Record]:
     """The manifest must name the inputs that were read, not ones saved while the run went on."""
     hashes = flight.work / "hashes.json"
-    before, now = manifest.read_json(hashes), describe_inputs(flight)
+    before, now = read_json(hashes), describe_inputs(flight)
     changed = [
         name
         for name in sorted(before.keys() | now.keys())

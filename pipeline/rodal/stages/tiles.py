@@ -9,12 +9,13 @@ import shapely
 from numpy.typing import NDArray
 from rasterio import features
 
+from rodal.array_types import Floats
 from rodal.config.flight import Flight
 from rodal.files.atomic import replacing
 from rodal.inputs.clouds import pdal_ground
 from rodal.inputs.maps import young_stands
 from rodal.lidar import surfaces
-from rodal.lidar.arrays import Floats, pooled, repeated, swept
+from rodal.lidar.arrays import pooled, repeated, swept
 from rodal.lidar.columns import Window
 from rodal.lidar.coverage import coverage
 from rodal.lidar.models import Classifier, Models, build_models

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from rodal.allometry.provinces import find_province
 from rodal.config.flight import Flight
+from rodal.files.json_file import read_json
 from rodal.notices import Equation, Notice
 from rodal.outputs.delivery import PER_TREE, Delivery
-from rodal.outputs.manifest import read_json
 from rodal.results import Results
 from rodal.work.store import load_results
 

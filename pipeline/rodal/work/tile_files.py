@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from rodal.lidar.arrays import Floats
+from rodal.array_types import Floats
 from rodal.lidar.columns import Window
 from rodal.lidar.packing import BLOCK_M
 

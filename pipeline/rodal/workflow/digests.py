@@ -18,7 +18,9 @@ DATA = {
     "rodal.allometry.names": None,
     "rodal.allometry.provinces": "allometry/tables/provinces.csv",
     "rodal.allometry.species": "allometry/tables/species.csv",
+    "rodal.errors": "glossary/problems/*.toml",
     "rodal.glossary.terms": "glossary/**/*.csv",
+    "rodal.notices": "glossary/notices/*.toml",
     "rodal.outputs.templating": "outputs/templates/**/*.*",
 }
 # It imports every section; a stage follows the values of the settings that it uses instead.

@@ -63,7 +63,7 @@ def dead_wood_pool(stands: pd.DataFrame, settings: DeadWoodSettings, flight: Fli
         }
     )
     return Results().adding(
-        [dead_wood.PUBLISHED_NOTICE] * int(published.any()) + stand_notices(table, flags),
+        [dead_wood.PUBLISHED_NOTICE] * int(published.any()) + stand_notices(table),
         map(dead_wood.dead_wood_equation, stocks.values()),
         dead_wood=table,
     )

@@ -57,7 +57,7 @@ def promises(inventory: Results, settings: ExAnteSettings, flight: Flight) -> Re
             caveats = ex_ante.caveats(row, bool(promise.variant), years)
             results = results.adding(caveats, [row.equation()])
     table = pd.concat(tables, ignore_index=True)
-    notices = [ex_ante.ADVANCE_NOTICE, *stand_notices(table, ["ex_ante_young"])]
+    notices = [ex_ante.ADVANCE_NOTICE, *stand_notices(table)]
     return results.adding(notices, [ex_ante.ADVANCE_EQUATION], ex_ante=table)
 
 

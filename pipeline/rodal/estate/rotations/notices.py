@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from rodal.estate.rotations.tables import Projection
-from rodal.growth.caveats import NOTE_FLAGS
+from rodal.flag_notices import flag_notices
 from rodal.notices import Notice
-from rodal.outputs.flag_notices import flag_notices
 
 _NAMED_AT_MOST = 12
 _NOT_PROJECTED = {
@@ -82,7 +81,7 @@ def notices_of(projections: Sequence[Projection], year: int | None) -> Iterator[
             _only_stand(own),
         )
     for flag, own in flagged.items():
-        for notice in flag_notices([flag], _names(own, flag), NOTE_FLAGS):
+        for notice in flag_notices([flag], _names(own, flag)):
             en, es = f"Rotations of {notice.en}", f"Turnos de {notice.es}"
             yield Notice(flag, notice.level, en, es, _only_stand(own))
     if any_projected:

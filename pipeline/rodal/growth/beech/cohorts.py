@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rodal.array_types import Floats
 from rodal.errors import InputError, Problem
 from rodal.growth.beech import equations as eq
-from rodal.growth.beech.equations import Floats
 
 _SHAPE_RANGE = 0.1, 10.0
 _N_COHORTS = 150

@@ -8,13 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from rodal.array_types import Floats
 from rodal.growth import thinning
 from rodal.growth.curves import richards_anamorphic
 from rodal.notices import Equation
-
-Floats = NDArray[np.float64]
 
 SPECIES = "Fagus sylvatica"
 PARTS = ("stem", "branches", "foliage", "roots")
@@ -133,7 +132,7 @@ def increment_cm2_yr(
 
 def tree_height_m(dbh_cm: Floats) -> Floats:
     a, b = _C["tree_height"]
-    return 1.3 + np.exp(a + b / dbh_cm)
+    return np.asarray(1.3 + np.exp(a + b / dbh_cm))
 
 
 def tree_volume_m3(dbh_cm: Floats) -> Floats:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rodal.array_types import Floats
 from rodal.carbon.products import wood_products
 from rodal.carbon.soil import Yasso
 from rodal.carbon.units import CO2_PER_CARBON
 from rodal.config.beech import Product
-from rodal.growth.beech.equations import TURNOVER, Floats
+from rodal.growth.beech.equations import TURNOVER
 from rodal.growth.beech.year import Year
 
 

@@ -6,10 +6,10 @@ from itertools import count
 
 import numpy as np
 
+from rodal.array_types import Floats
 from rodal.config.beech import TransformationSettings
 from rodal.growth.beech import equations as eq
 from rodal.growth.beech.cohorts import Cohorts, fit_weibull, taken_in_order
-from rodal.growth.beech.equations import Floats
 from rodal.growth.beech.even_aged import Growth
 from rodal.growth.beech.year import Stock, Year, by_cohort, cohort_stock
 

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from rodal.array_types import Floats
 from rodal.growth.beech import equations as eq
 from rodal.growth.beech.cohorts import Cohorts
-from rodal.growth.beech.equations import Floats
 from rodal.growth.thinning import basal_area_m2_ha
 
 CarbonBasis = Literal["volume", "allometric"]

@@ -5,10 +5,11 @@ import pandas as pd
 
 from rodal.allometry.biomass import carbon_fraction
 from rodal.allometry.flags import flags_from
-from rodal.allometry.formula import Floats, Step
+from rodal.allometry.formula import Step
 from rodal.allometry.roots import root_ratio
 from rodal.allometry.species import Species
 from rodal.allometry.young import young_steps
+from rodal.array_types import Floats
 from rodal.carbon.units import CO2_PER_CARBON
 from rodal.growth.plantation.coefficients import parameters, rows_of
 

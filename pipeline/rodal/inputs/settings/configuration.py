@@ -11,10 +11,10 @@ from pydantic import BaseModel, ValidationError
 
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem
+from rodal.files.paths import portable_path
 from rodal.inputs.clouds.search import find_clouds
 from rodal.inputs.settings.problems import explain
 from rodal.inputs.settings.yaml_file import read_yaml
-from rodal.outputs.manifest import portable_path
 
 SIDECARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),
