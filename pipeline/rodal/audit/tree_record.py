@@ -8,11 +8,10 @@ from typing import Any
 
 import yaml
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 from rodal.notices import Language
 
 Row = dict[str, Any]
-_REMEDY = "Name a folder of results written by `rodal run`."
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ def read_tree(results: Path, tree_id: str) -> TreeRecord:
     """`results` is the folder, or the GeoPackage in it. Neither is changed."""
     path = results if results.is_file() else results / "inventory.gpkg"
     if not path.is_file():
-        raise InputError(Problem(results, "there is no inventory.gpkg here", _REMEDY))
+        raise InputError(problem("inventory_missing", results))
     # Unless a program has it open, `immutable` keeps SQLite from leaving files beside it.
     mode = "mode=ro" if path.with_name(f"{path.name}-wal").exists() else "immutable=1"
     try:
@@ -37,8 +36,7 @@ def read_tree(results: Path, tree_id: str) -> TreeRecord:
             database.row_factory = sqlite3.Row
             return _record(database, path, tree_id.strip())
     except (sqlite3.Error, LookupError) as error:
-        cause = f"is not a complete inventory ({error})"
-        raise InputError(Problem(path, cause, _REMEDY)) from error
+        raise InputError(problem("inventory_incomplete", path, reason=error)) from error
 
 
 def _record(database: sqlite3.Connection, path: Path, tree_id: str) -> TreeRecord:
@@ -48,10 +46,9 @@ def _record(database: sqlite3.Connection, path: Path, tree_id: str) -> TreeRecor
     trees = rows("SELECT * FROM trees WHERE tree_id = ? COLLATE NOCASE", tree_id)
     if not trees:
         examples = [row["tree_id"] for row in rows("SELECT tree_id FROM trees LIMIT 1")]
-        remedy = "This flight has no trees."
-        if examples:
-            remedy = f"Copy a tree_id from the layer `trees`, such as {examples[0]}."
-        raise InputError(Problem(path, f"there is no tree '{tree_id}'", remedy))
+        if not examples:
+            raise InputError(problem("inventory_without_trees", path, tree_id=tree_id))
+        raise InputError(problem("inventory_no_tree", path, tree_id=tree_id, example=examples[0]))
     tree = trees[0]
     return TreeRecord(
         path,

@@ -17,7 +17,7 @@ from rodal.audit.records import (
     total_differences,
 )
 from rodal.audit.tolerance import OTHER_PLATFORM, SAME_PLATFORM, Tolerance, contrast
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 from rodal.files.digests import describe_input, describe_result
 from rodal.files.json_file import Record
 from rodal.inputs.settings.configuration import dump_flight, load_flight, named_files
@@ -124,8 +124,7 @@ def _second_run(folder: Path, scratch: Path | None) -> Iterator[Path]:
         (place / CONFIG).write_text(dump_flight(flight, place), encoding="utf-8")
         command = [sys.executable, "-m", "rodal", "run", CONFIG]
         if subprocess.run(command, cwd=place, stdout=subprocess.DEVNULL).returncode:
-            cause, remedy = "the second run failed", "Put right what it reported above."
-            raise InputError(Problem(folder / CONFIG, cause, remedy))
+            raise InputError(problem("second_run_failed", folder / CONFIG))
         yield flight.output
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 
 
 def command(
@@ -26,8 +26,7 @@ def command(
     try:
         explanation = explain(record.tree, record.stand, record.equations, words)
     except (KeyError, ValueError, TypeError) as error:
-        cause = f"a column or formula that this tree needs is missing or altered: {error}"
-        raise InputError(Problem(record.path, cause, "Run `rodal verify` on it.")) from error
+        raise InputError(problem("inventory_tree_altered", record.path, reason=error)) from error
     text = "\n".join([words.say("explain_simulated")] * record.simulated + explanation.lines)
     encoding = sys.stdout.encoding or "utf-8"
     print(text.replace("₂", "2").encode(encoding, "replace").decode(encoding))

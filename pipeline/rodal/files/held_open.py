@@ -6,39 +6,36 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
-from rodal.errors import Problem
+from rodal.errors import Problem, problem
 
 
 def held_open(paths: Sequence[Path]) -> list[Problem]:
     """Windows cannot replace any open file. Elsewhere only an open GeoPackage comes to harm."""
-    problems = []
-    for path in filter(Path.is_file, paths):
-        remedy = "Close it there (in QGIS, close the project or remove its layers) and run again."
-        if holder := _holder(path):
-            problems.append(Problem(path, f"is open in {holder}, so it cannot be replaced", remedy))
-        elif (log := path.with_name(f"{path.name}-wal")).exists():
-            # Locks do not cross every network share, nor from Windows into WSL.
-            cause = f"seems to be open in QGIS or another program: {log.name} lies beside it"
-            problems.append(Problem(path, cause, f"{remedy} If it is not open, delete {log.name}."))
-    return problems
+    found = (_why_held(path) for path in paths if path.is_file())
+    return [reason for reason in found if reason]
 
 
-def _holder(path: Path) -> str | None:
-    unknown = "QGIS or another program"
+def _why_held(path: Path) -> Problem | None:
     if sys.platform == "win32":
         try:
             path.rename(path)
         except PermissionError:
-            return unknown
+            return problem("result_open", path)
     if path.suffix != ".gpkg":
         return None
-    if process := _process_holding(path):
-        return f"{unknown} ({process})"
-    return unknown if _is_locked(path) else None
+    if holder := _process_holding(path):
+        program, pid = holder
+        return problem("result_open_in_process", path, program=program, pid=pid)
+    if _is_locked(path):
+        return problem("result_open", path)
+    log = path.with_name(f"{path.name}-wal")
+    if log.exists():  # locks do not cross every network share, nor from Windows into WSL
+        return problem("result_seems_open", path, log=log.name)
+    return None
 
 
-def _process_holding(path: Path) -> str | None:
-    """QGIS takes no lock on a file that it only shows."""
+def _process_holding(path: Path) -> tuple[str, int] | None:
+    """Its name and number. QGIS takes no lock on a file that it only shows."""
     if sys.platform == "win32":
         return None
     import psutil
@@ -47,7 +44,7 @@ def _process_holding(path: Path) -> str | None:
     for process in psutil.process_iter():
         with suppress(psutil.Error, OSError):
             if any(file.path == wanted for file in process.open_files()):
-                return f"{process.name()}, process {process.pid}"
+                return process.name(), process.pid
     return None
 
 

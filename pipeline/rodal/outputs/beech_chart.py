@@ -3,44 +3,17 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from rodal.glossary.terms import load_glossary
 from rodal.notices import Language
 
 # Okabe and Ito's colours, which people with any colour vision tell apart.
 _COLOURS = ("#555555", "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9")
-_PANELS = {
-    "volume_m3_ha": ("Standing volume (m³/ha)", "Volumen en pie (m³/ha)"),
-    "total_co2_t_ha": (
-        "Trees, soil and products (t CO₂/ha)",
-        "Arbolado, suelo y productos (t CO₂/ha)",
-    ),
-    "forest_gain_co2_t_ha": (
-        "Less the baseline, without products (t CO₂/ha)",
-        "Menos la línea base, sin productos (t CO₂/ha)",
-    ),
-    "total_gain_co2_t_ha": (
-        "Less the baseline, with products (t CO₂/ha)",
-        "Menos la línea base, con productos (t CO₂/ha)",
-    ),
-}
-_YEARS = ("Years from the start", "Años desde el inicio")
-_BASELINE = ("baseline", "línea base")
-_FOOT = (
-    "CO2FIX-style bookkeeping with stand-ins; not equal to CO2FIX.",
-    "Cálculo al estilo de CO2FIX, con valores sustitutos; no equivale a CO2FIX.",
-)
-_MEANS = (" Dotted lines are means.", " Las líneas de puntos son medias.")
-_REGIMES_ES = {
-    "even-aged": "masa regular",
-    "unmanaged": "sin gestión",
-    "coppice": "monte bajo",
-    "conversion": "conversión",
-    "uneven-aged": "masa irregular",
-}
+_PANELS = ("volume_m3_ha", "total_co2_t_ha", "forest_gain_co2_t_ha", "total_gain_co2_t_ha")
 
 
 def beech_chart(yearly: pd.DataFrame, language: Language = "en") -> Figure:
     """From one stand's yearly table, whose first scenario is the baseline if there is one."""
-    spanish = language == "es"
+    glossary = load_glossary(language)
     columns = [column for column in _PANELS if column in yearly]
     compared = len(columns) > 2
     figure = Figure(figsize=(9, 6.2 if compared else 3.8), layout="constrained")
@@ -53,11 +26,12 @@ def beech_chart(yearly: pd.DataFrame, language: Language = "en") -> Figure:
             (line,) = axes.plot(rows["year"], rows[column], dashes, color=colour, linewidth=1.3)
             if "gain" in column and n:
                 axes.axhline(rows[column].mean(), color=colour, linewidth=1, linestyle=":")
-        label = _REGIMES_ES.get(name, name) if spanish else name
+        label = glossary.phrases.get(f"beech_chart_regime_{name}", name)
         lines.append(line)
-        labels.append(f"{label} ({_BASELINE[spanish]})" if compared and not n else label)
+        is_baseline = compared and n == 0
+        labels.append(glossary.say("beech_chart_baseline", name=label) if is_baseline else label)
     for axes, column in zip(grid.flat, columns, strict=True):
-        axes.set_title(_PANELS[column][spanish], loc="left", fontsize=10)
+        axes.set_title(glossary.say(f"beech_chart_{column}"), loc="left", fontsize=10)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(axis="y", color="#e5e5e5")
         axes.margins(x=0)
@@ -67,9 +41,12 @@ def beech_chart(yearly: pd.DataFrame, language: Language = "en") -> Figure:
         grid[1, 1].sharey(grid[1, 0])
         grid[1, 0].autoscale(axis="y")
     for axes in grid[-1]:
-        axes.set_xlabel(_YEARS[spanish])
+        axes.set_xlabel(glossary.say("beech_chart_years"))
     legend = figure.legend(lines, labels, loc="outside upper center", ncols=4, frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)  # users name their own itineraries
-    figure.supxlabel(_FOOT[spanish] + _MEANS[spanish] * compared, fontsize=8, color="#555555")
+    foot = [glossary.say("beech_chart_stand_ins")]
+    if compared:
+        foot.append(glossary.say("beech_chart_means"))
+    figure.supxlabel(" ".join(foot), fontsize=8, color="#555555")
     return figure

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from rodal.glossary.terms import Glossary, load_glossary
-from rodal.notices import Equation, Language, Notice
+from rodal.notices import Equation, Language, Notice, notice
 from rodal.results import Results
 
 # A row for each tree: too many for memory, for a page or for a spreadsheet.
@@ -56,9 +56,8 @@ class Delivery:
     def notices(self) -> list[Notice]:
         """Warnings first; among them those about the stock, and about the whole estate."""
         notices = list(self.results.notices)
-        if self.simulated and not any("simulated" in notice.code for notice in notices):
-            en, es = (load_glossary(language).say("simulated_notice") for language in ("en", "es"))
-            notices.insert(0, Notice("simulated", "warning", en, es))
+        if self.simulated and not any("simulated" in told.code for told in notices):
+            notices.insert(0, notice("simulated"))
         return sorted(
             notices, key=lambda n: (n.level != "warning", n in self.ahead, bool(n.stand_id))
         )
@@ -68,13 +67,16 @@ class Delivery:
         """The tables in reading order, then the caveats and the equations as tables too."""
         given = self.results.tables
         names = [name for name in dict.fromkeys((*_FIRST, *given)) if name in given]
-        notices = [(n.level, n.stand_id, n.text(self.language), n.code) for n in self.notices]
+        # `notice_id` is the name that the code had in release 0.1.0.
+        notices = [
+            (n.level, n.stand_id, n.text(self.language), n.code, n.code) for n in self.notices
+        ]
         equations = [
             (e.quantity, e.applies_to, e.formula, e.source, e.status)
             for e in self.results.equations
         ]
         return {name: given[name] for name in names} | {
-            "notices": _texts(notices, "level", "stand_id", "text", "notice_id"),
+            "notices": _texts(notices, "level", "stand_id", "text", "notice_id", "code"),
             "equations": _texts(equations, "quantity", "applies_to", "formula", "source", "status"),
         }
 

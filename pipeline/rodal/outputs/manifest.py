@@ -2,7 +2,7 @@
 
 from pathlib import Path, PureWindowsPath
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 from rodal.files.json_file import Record, read_json
 
 NAME = "manifest.json"
@@ -21,14 +21,11 @@ def read_manifest(folder: Path) -> Record:
         if version == VERSION:
             _check_shape(manifest)
     except OSError as error:
-        remedy = "Name the results folder of a finished run."
-        raise InputError(Problem(path, f"cannot be read ({error.strerror})", remedy)) from error
+        raise InputError(problem("manifest_unreadable", path, reason=error.strerror)) from error
     except (ValueError, LookupError, TypeError, AttributeError) as error:
-        remedy = "Get an intact copy of the results, or run the flight again."
-        raise InputError(Problem(path, "is damaged, or is not rodal's", remedy)) from error
+        raise InputError(problem("manifest_damaged", path)) from error
     if version != VERSION:
-        cause = f"has format version {version}, and this rodal reads version {VERSION}"
-        raise InputError(Problem(path, cause, "Install the rodal release that it names."))
+        raise InputError(problem("manifest_version", path, found=version, known=VERSION))
     return manifest
 
 

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import geopandas as gpd
 import pandas as pd
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 from rodal.files.atomic import replacing
 from rodal.files.csv_file import write_csv
 from rodal.notices import Language
@@ -28,8 +28,7 @@ _TREE_HEADERS = {
 def write_plan(plots: gpd.GeoDataFrame, folder: Path, language: Language) -> None:
     """Never replaces a file: the sheets may hold a crew's work by now."""
     if taken := [name for name in FILES if (folder / name).exists()]:
-        cause = f"already holds {', '.join(taken)}."
-        raise InputError(Problem(folder, cause, "Name another --folder, or move these away."))
+        raise InputError(problem("plan_folder_taken", folder, names=taken))
     with replacing(folder / "plan.gpkg") as draft:
         outlines = plots.set_geometry(plots.buffer(plots["radius_m"]))
         outlines.to_file(draft, layer="plots", driver="GPKG", dataset_options={"VERSION": "1.2"})

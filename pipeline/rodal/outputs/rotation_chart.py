@@ -14,25 +14,12 @@ from rodal.growth.rotations import time_mean
 from rodal.notices import Language
 
 _COLOURS = {"base": "#d55e00", "extended": "#0072b2"}  # told apart with any colour vision
-_WORDS = {
-    "base": ("Base rotation", "Turno base"),
-    "extended": ("Extended rotation", "Turno alargado"),
-    "label": ("{}, {:g} years: mean {:.0f}", "{}, {:g} años: media {:.0f}"),
-    "gain": (
-        "gain in mean stock {:+.1f} t CO₂/ha",
-        "ganancia en existencias medias {:+.1f} t CO₂/ha",
-    ),
-    "age": ("Age (years)", "Edad (años)"),
-    "stock": ("Living trees (t CO₂/ha)", "Arbolado vivo (t CO₂/ha)"),
-    "today": ("Today", "Hoy"),
-    "outside": ("Outside the fitted data", "Fuera de los datos de ajuste"),
-}
 _OUTSIDE = ("age_below_fit", "age_beyond_fit", "density_outside_fit")
 
 
 def rotation_chart(rows: pd.DataFrame, language: Language = "en", title: str = "") -> Figure:
     """From the yield tables of one stand and species."""
-    words = {key: both[language == "es"] for key, both in _WORDS.items()}
+    glossary = load_glossary(language)
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.subplots()
     means, keys = {}, []
@@ -40,23 +27,40 @@ def rotation_chart(rows: pd.DataFrame, language: Language = "en", title: str = "
         table = rows[rows["rotation"] == name]
         means[name] = time_mean(table["age_years"].to_numpy(), table["co2_t_ha"].to_numpy())
         _draw_cycle(axes, table, means[name], colour, on_top=name == "base")
-        label = words["label"].format(words[name], table["age_years"].max(), means[name])
+        label = glossary.say(
+            f"rotation_chart_{name}", years=table["age_years"].max(), mean=means[name]
+        )
         keys.append(Line2D([], [], color=colour, label=label))
     flags = dict.fromkeys(flag for cell in rows["flags"] for flag in cell.split(";") if flag)
     if flags.keys() & _OUTSIDE:
-        keys.append(Line2D([], [], color="0.3", marker="o", ls="", mfc="w", label=words["outside"]))
+        keys.append(
+            Line2D(
+                [],
+                [],
+                color="0.3",
+                marker="o",
+                ls="",
+                mfc="w",
+                label=glossary.say("rotation_chart_outside"),
+            )
+        )
     if len(today := rows[rows["row_type"] == "today"].head(1)):
         point = (today["age_years"], today["co2_t_ha"])
-        keys += axes.plot(*point, "kD", zorder=5, label=words["today"])
+        keys += axes.plot(*point, "kD", zorder=5, label=glossary.say("rotation_chart_today"))
 
-    gain = words["gain"].format(means["extended"] - means["base"])
+    gain = glossary.say("rotation_chart_gain", gain=means["extended"] - means["base"])
     gain = gain.replace(".", ",") if language == "es" else gain
     axes.set_title(f"{title}: {gain}" if title else gain, loc="left", size=11, parse_math=False)
-    axes.set(xlabel=words["age"], ylabel=words["stock"], xlim=(0, None), ylim=(0, None))
+    axes.set(
+        xlabel=glossary.say("rotation_chart_age"),
+        ylabel=glossary.say("rotation_chart_stock"),
+        xlim=(0, None),
+        ylim=(0, None),
+    )
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis="y", color="#ececec")
     figure.legend(handles=keys, loc="outside upper center", ncols=2, frameon=False)
-    said = [load_glossary(language).code(flag) for flag in flags if flag not in _OUTSIDE]
+    said = [glossary.code(flag) for flag in flags if flag not in _OUTSIDE]
     if said:
         figure.supxlabel(textwrap.fill(". ".join(said) + ".", 130), size=8, color="#555555")
     return figure
