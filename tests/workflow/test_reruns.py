@@ -60,3 +60,12 @@ def test_every_table_and_template_is_followed_by_some_stage():
     data = {path for path in digests.PACKAGE.rglob("*.*") if path.suffix not in (".py", ".pyc")}
     unused = {path.relative_to(digests.PACKAGE).as_posix() for path in data - followed}
     assert {name for name in unused if not name.startswith(("workflow/", "py.typed"))} == set()
+
+
+def test_scratch_is_kept_on_request(small_flight, rodal, planned, tmp_path):
+    configuration = small_flight(tmp_path, "tiles: {keep_scratch: true}\n")
+    assert "split" in planned(rodal("run", configuration, "--until", "rasters"))
+    with configuration.open("a", encoding="utf-8") as file:
+        file.write("trees: {min_height_m: 3}")
+    rerun = planned(rodal("run", configuration, "-n"))
+    assert "tiles" in rerun and not rerun & {"split", "survey"}

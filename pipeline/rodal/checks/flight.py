@@ -1,17 +1,18 @@
 """Check every input before any heavy work, and report all problems at once."""
 
+import importlib
 from contextlib import suppress
 
 import geopandas as gpd
 import pyproj
 
-from rodal.checks import accounts, allometry, beech, field, output, pdal, plantation, rotation
 from rodal.checks.sample import simulate_if_missing
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem, collecting
 from rodal.inputs.clouds.files import Clouds
 from rodal.inputs.clouds.inspection import inspect_clouds
 from rodal.inputs.maps.stands import read_stands, require_overlap
+from rodal.stage_list import wanted_stages
 
 USUAL_CRS = "EPSG:25830"
 
@@ -26,9 +27,9 @@ def check_flight(flight: Flight) -> tuple[Clouds, gpd.GeoDataFrame | None]:
         parcels, _ = read_stands(flight, clouds.crs_wkt if clouds else _likely_crs(flight))
         if clouds and flight.stands:
             require_overlap(parcels, clouds, flight.stands)
-    for module in (accounts, allometry, beech, field, output, pdal, plantation, rotation):
+    for name in (name for stage in wanted_stages(flight) for name in stage.checks):
         with collecting(problems):
-            module.check(flight, parcels)
+            importlib.import_module(f"rodal.checks.{name}").check(flight, parcels)
     if problems or clouds is None:
         raise InputError(*problems)
     return clouds, parcels

@@ -4,10 +4,10 @@ import gc
 import importlib
 import os
 import sys
-from contextlib import suppress
 
 from rodal.errors import InputError, disk_problem, escape_unprintable
 from rodal.work.locks import job_lock
+from rodal.work.problems import record_problems
 
 
 def main(stage: str, configuration: str, *numbers: str) -> int:
@@ -22,14 +22,13 @@ def main(stage: str, configuration: str, *numbers: str) -> int:
         with job_lock(flight.work, "-".join([stage, *numbers])):
             importlib.import_module(f"rodal.stages.{stage}").run(flight, *map(int, numbers))
     except InputError as error:
-        message = str(error)
+        failure = error
     except OSError as error:
-        message = str(disk_problem(error, flight.output))
+        failure = InputError(disk_problem(error, flight.output))
     else:
         return 0
-    print(message, file=sys.stderr)
-    with suppress(OSError), (flight.work / "problems.txt").open("a", encoding="utf-8") as file:
-        print(message, file=file)  # repeated at the end, below Snakemake's own account
+    print(failure, file=sys.stderr)
+    record_problems(failure.problems, flight.work)
     return 2
 
 

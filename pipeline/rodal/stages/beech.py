@@ -11,6 +11,7 @@ from rodal.checks.named_stands import corrected_parts, stand_notices
 from rodal.config.beech import BeechSettings, BeechStand
 from rodal.config.flight import Flight
 from rodal.errors import InputError
+from rodal.files.atomic import replacing
 from rodal.files.csv_file import write_csv
 from rodal.growth.beech import equations as eq
 from rodal.growth.beech.caveats import OF_EVERY_STAND
@@ -21,6 +22,7 @@ from rodal.growth.beech.even_aged import Start
 from rodal.inputs.sheets.beech import read_schedules
 from rodal.notices import Notice
 from rodal.results import Results
+from rodal.stage_list import BEECH_FILES
 from rodal.work.store import load_results, save_results
 
 _SITE_LIMITS_M = 5, 40
@@ -37,8 +39,10 @@ def run(flight: Flight) -> None:
     inventory = load_results(flight.work / "inventory", skip=("crowns",))
     results, co2fix = simulate_stands(inventory, flight.beech or BeechSettings())
     save_results(results, flight.work / "beech")
-    for name, table in co2fix.items():
-        write_csv(table, flight.work / "beech" / "extras" / "co2fix" / f"{name}.csv")
+    with replacing(flight.work / BEECH_FILES) as draft:
+        draft.mkdir()
+        for name, table in co2fix.items():
+            write_csv(table, draft / "co2fix" / f"{name}.csv")
 
 
 def simulate_stands(

@@ -13,7 +13,7 @@ from rodal.allometry.sums import sum_trees
 from rodal.allometry.uses import uses_in
 from rodal.config.flight import Flight
 from rodal.estate.weighing import measure_trees
-from rodal.files.atomic import remove, replacing
+from rodal.files.atomic import replacing
 from rodal.results import Results
 from rodal.work.crowns import read_candidates, write_crowns
 from rodal.work.store import load_results, save_results
@@ -21,7 +21,6 @@ from rodal.work.store import load_results, save_results
 
 def run(flight: Flight) -> None:
     candidates = flight.work / "canopy" / "_candidates.parquet"
-    remove(flight.work / "extras")  # what an earlier run's plots left
     results = take_inventory(
         load_results(candidates.parent, skip=("_candidates",)).adding(
             _candidates=read_candidates(candidates)

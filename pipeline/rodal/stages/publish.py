@@ -18,6 +18,7 @@ from rodal.outputs import manifest
 from rodal.outputs.software import describe_software
 from rodal.outputs.swap import swapping
 from rodal.outputs.totals import stand_table
+from rodal.stage_list import wanted_outputs
 from rodal.stages.hashes import describe_inputs
 
 
@@ -65,18 +66,15 @@ def _unchanged_inputs(flight: Flight) -> dict[str, Record]:
 
 
 def _sources(flight: Flight) -> dict[str, Path]:
-    work = flight.work
-    sources = {name: work / "staged" / name for name in manifest.STAGED}
-    sources |= {name: work / "rasters" / name for name in manifest.RASTERS}
-    optional = (
-        ("extras", work / "extras", flight.field is not None),
-        ("extras/beech", work / "beech" / "extras", flight.beech is not None),
-        ("cloud", work / "cloud", flight.export.cloud != "none"),
-    )
-    for place, folder, wanted in optional:
-        for path in sorted(folder.rglob("*")) if wanted else ():
-            if path.is_file() and not path.name.startswith("."):
-                sources[f"{place}/{path.relative_to(folder).as_posix()}"] = path
+    """Where each result is, by its name in the results folder."""
+    sources = {}
+    for output in wanted_outputs(flight):
+        if output.published_as is None:
+            continue
+        source = flight.work / output.path
+        for path in sorted(source.rglob("*")) if output.folder else [source]:
+            if not path.is_dir() and not path.name.startswith("."):
+                sources[Path(output.published_as, path.relative_to(source)).as_posix()] = path
     return sources
 
 

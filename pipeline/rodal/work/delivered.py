@@ -8,14 +8,12 @@ from rodal.files.json_file import read_json
 from rodal.notices import Equation, Notice
 from rodal.outputs.delivery import PER_TREE, Delivery
 from rodal.results import Results
+from rodal.stage_list import wanted_outputs
 from rodal.work.store import load_results
 
 
 def _bundles(flight: Flight) -> list[Path]:
-    """An option that has been turned off may have left its folder behind."""
-    optional = {"accounts": flight.accounts, "beech": flight.beech}
-    names = ["inventory", "projection", *(n for n, on in optional.items() if on is not None)]
-    return [flight.work / name for name in names]
+    return [flight.work / output.path for output in wanted_outputs(flight) if output.tables]
 
 
 def table_files(flight: Flight) -> dict[str, Path]:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 
 
 def job_lock(work: Path, name: str) -> BaseFileLock:
@@ -17,8 +17,7 @@ def claim(work: Path) -> BaseFileLock:
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        remedy = "Wait for it to end, or give this flight another `output`."
-        raise InputError(Problem(work.parent, "another run is writing here", remedy)) from None
+        raise InputError(problem("output_in_use", work.parent)) from None
     for path in sorted((work / "locks").glob("*.lock")):
         left = FileLock(path)
         try:

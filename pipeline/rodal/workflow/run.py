@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -15,12 +16,14 @@ from pydantic import BaseModel
 
 from rodal.checks.forecast import require_space
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem, disk_problem
+from rodal.errors import InputError, disk_problem, problem
 from rodal.files.atomic import remove, replacing
 from rodal.inputs.clouds.files import Clouds
 from rodal.inputs.settings.configuration import dump_flight, load_flight, named_files, with_sidecars
+from rodal.stage_list import STAGES
 from rodal.work.flight_files import cloud_name, count_exports, count_jobs, load_clouds
 from rodal.work.locks import claim
+from rodal.work.problems import forget_problems, read_problems
 from rodal.workflow import digests
 
 FLIGHT_KEY = "rodal_flight"  # how `rodal run` names the configuration, which Snakemake never parses
@@ -46,13 +49,11 @@ class Run:
         parts = count_exports(self.flight, self.clouds)
         return [cloud_name(self.flight, part) for part in range(parts)]
 
-    def settings(self, *keys: str) -> str:
-        """A digest of these settings, such as `tiles.size_m`, and of the files they name."""
+    def settings(self, stage: str) -> str:
+        """A digest of the settings that a stage reads, and of the files that they name."""
         parts: list[object] = []
-        for key in keys:
-            value: Any = self.flight
-            for name in key.split("."):
-                value = getattr(value, name, None)
+        for key in STAGES[stage].keys_read(self.flight):
+            value = attrgetter(key)(self.flight)
             files = with_sidecars(value) if isinstance(value, Path) else []
             if isinstance(value, BaseModel):
                 files = named_files(value)
@@ -123,9 +124,9 @@ def before_work(run: Run, workflow: Any) -> None:
 
 
 def after_failure(run: Run) -> None:
-    problems = run.flight.work / "problems.txt"
-    if problems.exists():
-        print(f"\n{problems.read_text(encoding='utf-8')}", end="", file=sys.stderr)
+    """Repeat the jobs' problems below Snakemake's own account of the failure."""
+    if problems := read_problems(run.flight.work):
+        print(f"\n{InputError(*problems)}", file=sys.stderr)
 
 
 def _configured(workflow: Any) -> Flight:
@@ -135,10 +136,9 @@ def _configured(workflow: Any) -> Flight:
     if FLIGHT_KEY in overrides:
         files.append(Path(unquote(overrides.pop(FLIGHT_KEY))))
     if len(files) > 1:
-        raise InputError(Problem(files[1], "is a second configuration", "Give one file."))
+        raise InputError(problem("second_configuration", files[1]))
     if not files and "clouds" in overrides:
-        remedy = "Write the flight's settings in a file, and pass it with --configfile."
-        raise InputError(Problem("--config", "would mix your clouds with the sample", remedy))
+        raise InputError(problem("clouds_mixed_with_sample", "--config"))
     return load_flight(
         files[0] if files else Path(workflow.main_snakefile).parent / SAMPLE, overrides
     )
@@ -150,7 +150,7 @@ def _prepared(flight: Flight) -> Run:
 
     lock = claim(make_work_folder(flight))
     clouds, _ = check_flight(flight)
-    remove(flight.work / "problems.txt")
+    forget_problems(flight.work)
     if not is_complete(flight.output):
         remove(flight.work / "published.json")
     texts = {CONFIGURATION: dump_flight(flight, flight.work), "clouds.json": clouds.to_json()}

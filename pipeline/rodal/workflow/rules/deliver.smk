@@ -1,17 +1,16 @@
 """What people open. It is staged here, and reaches the results folder whole or not at all."""
 
-TABLES = [
-    "survey.json",
-    "inventory",
-    "projection",
-    *(name for name in ("accounts", "beech") if getattr(FLIGHT, name)),
+TABLES = ["survey.json", *(output.path for output in wanted_outputs(FLIGHT) if output.tables)]
+PUBLISHED = [
+    output.path
+    for output in wanted_outputs(FLIGHT)
+    if output.published_as and output not in STAGES["cloud"].outputs
 ]
-WORDING = RUN.settings("title", "language", "province")
 
 
 rule hashes:
     output:
-        "hashes.json",
+        outputs("hashes"),
     params:
         code=code_digest("hashes"),
         inputs=RUN.everything(),
@@ -30,13 +29,10 @@ rule geopackage:
         TABLES,
         rules.rasters.output,
     output:
-        "staged/inventory.gpkg",
-        "staged/inventory.qgz",
-        "staged/co2_t_ha.tif",
-        "digests.json",
+        outputs("geopackage"),
     params:
         code=code_digest("geopackage"),
-        settings=WORDING,
+        settings=RUN.settings("geopackage"),
     priority: 1
     resources:
         mem_mb=2048,
@@ -52,10 +48,10 @@ rule report:
         TABLES,
         rules.rasters.output,
     output:
-        "staged/report.html",
+        outputs("report"),
     params:
         code=code_digest("report"),
-        settings=WORDING,
+        settings=RUN.settings("report"),
     resources:
         mem_mb=2048,
         runtime=30,
@@ -69,10 +65,10 @@ rule workbook:
     input:
         TABLES,
     output:
-        "staged/inventory.xlsx",
+        outputs("workbook"),
     params:
         code=code_digest("workbook"),
-        settings=WORDING,
+        settings=RUN.settings("workbook"),
     threads: 0  # shares a core: three short jobs in turn would leave one of two idle
     resources:
         cpus_per_task=1,
@@ -93,6 +89,7 @@ rule cloud:
     params:
         nth=counted_from_one,
         code=code_digest("cloud"),
+        settings=RUN.settings("cloud"),
     resources:
         mem_mb=1536,
         runtime=120,
@@ -106,13 +103,11 @@ rule publish:
     localrule: True
     input:
         rules.hashes.output,
-        rules.rasters.output,
-        rules.geopackage.output,
-        rules.report.output,
-        rules.workbook.output,
+        "digests.json",
+        PUBLISHED,
         RUN.exported,
     output:
-        "published.json",
+        outputs("publish"),
     params:
         code=code_digest("publish"),
         settings=RUN.everything(),

@@ -6,10 +6,10 @@ rule canopy:
         "survey.json",
         expand("crowns/job-{job}", job=JOBS),
     output:
-        directory("canopy"),
+        outputs("canopy"),
     params:
         code=code_digest("canopy"),
-        settings=RUN.settings(*STAND_MAP),
+        settings=RUN.settings("canopy"),
     resources:
         mem_mb=2048,
         runtime=30,
@@ -23,10 +23,10 @@ rule inventory:
     input:
         "canopy",
     output:
-        directory("inventory"),
+        outputs("inventory"),
     params:
         code=code_digest("inventory"),
-        settings=RUN.settings("province", "diameter", "volume", "biomass", "field", "plantation"),
+        settings=RUN.settings("inventory"),
     resources:
         mem_mb=2048,
         runtime=30,
@@ -40,10 +40,10 @@ rule projection:
     input:
         "inventory",
     output:
-        directory("projection"),
+        outputs("projection"),
     params:
         code=code_digest("projection"),
-        settings=RUN.settings("rotation", "province"),
+        settings=RUN.settings("projection"),
     resources:
         mem_mb=1024,
         runtime=30,
@@ -57,10 +57,10 @@ rule accounts:
     input:
         "inventory",
     output:
-        directory("accounts"),
+        outputs("accounts"),
     params:
         code=code_digest("accounts"),
-        settings=RUN.settings("accounts", "plantation", "province"),
+        settings=RUN.settings("accounts"),
     resources:
         mem_mb=1024,
         runtime=30,
@@ -74,10 +74,10 @@ rule beech:
     input:
         "inventory",
     output:
-        directory("beech"),
+        outputs("beech"),
     params:
         code=code_digest("beech"),
-        settings=RUN.settings("beech", "language"),
+        settings=RUN.settings("beech"),
     resources:
         mem_mb=1024,
         runtime=60,

@@ -2,7 +2,6 @@
 
 JOBS = range(RUN.jobs)
 PARTS = expand("points/part-{job}", job=JOBS)
-scratch = str if FLIGHT.tiles.keep_scratch else temp
 
 
 def counted_from_one(wildcards):
@@ -15,7 +14,7 @@ wildcard_constraints:
 
 rule split:
     output:
-        scratch(directory("points/part-{job}")),
+        outputs("split"),
     params:
         nth=counted_from_one,
         code=code_digest("split"),
@@ -33,12 +32,11 @@ rule survey:
     input:
         PARTS,
     output:
-        "survey.json",
-        scratch("points/plan.npz"),
+        outputs("survey"),
     params:
         code=code_digest("survey"),
         points=RUN.points(),
-        settings=RUN.settings("ground.method", "rasters", "tiles.size_m"),
+        settings=RUN.settings("survey"),
     resources:
         mem_mb=1024,
         runtime=30,
@@ -54,16 +52,11 @@ rule tiles:
         "points/plan.npz",
         PARTS,
     output:
-        directory("crowns/job-{job}"),
-        scratch(directory("pieces/job-{job}")),
+        outputs("tiles"),
     params:
         nth=counted_from_one,
         code=code_digest("tiles", *() if FLIGHT.plantation else ["rodal.inputs.maps.stands"]),
-        settings=RUN.settings(
-            "ground",
-            "trees",
-            *(("plantation.stands", "plantation.min_height_m", *STAND_MAP) if FLIGHT.plantation else ()),
-        ),
+        settings=RUN.settings("tiles"),
     resources:
         mem_mb=1536,
         runtime=60,
@@ -78,7 +71,7 @@ rule rasters:
         "survey.json",
         expand("pieces/job-{job}", job=JOBS),
     output:
-        expand("rasters/{model}.tif", model=["dtm", "dsm", "chm"]),
+        outputs("rasters"),
     params:
         code=code_digest("rasters"),
     resources:
