@@ -5,7 +5,6 @@ is empty, never zero. A total that lacks some trees is flagged, and has no value
 """
 
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from rodal.allometry.flags import add_flag
 from rodal.allometry.uses import groups_of
 from rodal.array_types import Floats
+from rodal.natural_order import natural_order
 
 Columns = dict[str, NDArray[Any]]
 
@@ -45,12 +45,6 @@ _PER_HECTARE = {
     "carbon_t": "carbon_t_ha",
     "co2_t": "co2_t_ha",
 }
-
-
-def natural_order(stand_id: str | None) -> tuple[list[str | int], str]:
-    """A sort key by which R2 comes before R10."""
-    parts = re.split(r"([0-9]{1,18})", stand_id or "")
-    return [int(part) if n % 2 else part.casefold() for n, part in enumerate(parts)], stand_id or ""
 
 
 def dominant_height_m(height_m: ArrayLike, area_ha: float) -> float:
