@@ -4,6 +4,7 @@ import csv
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from rodal.allometry.biomass import FRACTIONS, carbon_fraction, montero_taxon
@@ -153,3 +154,38 @@ def test_young_tree_models_by_number():
     assert young_steps(find_species(24))[3](crown_area_m2=2) == pytest.approx(0.2932 * 2**1.3532)
     with pytest.raises(InputError, match="no young-tree model on 'dbh'"):
         young_step(find_species(24), "dbh")
+
+
+TWO_TREES = {
+    "species": ["Castanea sativa", "Pinus pinea"],
+    "dbh_cm": [3.0, 30.0],
+    "height_m": [2.5, 14.0],
+    "age_years": [4.0, 40.0],
+}
+
+
+@pytest.mark.parametrize("varied", TWO_TREES)
+@pytest.mark.parametrize("single", [lambda value: value, lambda value: [value]])
+def test_a_single_value_serves_every_tree(varied, single):
+    given = {name: single(values[0]) for name, values in TWO_TREES.items()}
+    together = Allometry().stocks(**given | {varied: pd.Series(TWO_TREES[varied], [7, 3])})
+    apart = [Allometry().stocks(**given | {varied: value}) for value in TWO_TREES[varied]]
+    pd.testing.assert_frame_equal(together, pd.concat(apart, ignore_index=True))
+
+
+def test_young_trees_of_two_species_share_one_height():
+    together = Allometry().young_stocks(TWO_TREES["species"], "h", 2.0, 1.0)
+    apart = [Allometry().young_stocks(name, "h", 2.0, 1.0) for name in TWO_TREES["species"]]
+    pd.testing.assert_frame_equal(together, pd.concat(apart, ignore_index=True))
+
+
+def test_one_ifn_code_serves_every_tree():
+    assert (
+        Allometry().stocks(23, [20, 30], 12).equals(Allometry().stocks("Pinus pinea", [20, 30], 12))
+    )
+
+
+@pytest.mark.parametrize("dbh_cm", [[10, 20, 30], [[10, 20], [30, 40]]])
+def test_arguments_that_do_not_pair_up_are_refused(dbh_cm):
+    with pytest.raises(ValueError, match="one for each tree"):
+        Allometry().stocks(TWO_TREES["species"], dbh_cm, 12)

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,7 +59,10 @@ class Allometry:
         height_m: ArrayLike,
         age_years: ArrayLike | None = None,
     ) -> pd.DataFrame:
-        """One row per tree, in order; empty cells where there is no species or no equation."""
+        """One row per tree, in order; empty cells where there is no species or no equation.
+
+        Each argument has a value for each tree, or one for them all.
+        """
         trees = _Trees(species, dbh_cm=dbh_cm, height_m=height_m, age_years=age_years)
         dbh, height = trees.values["dbh_cm"], trees.values["height_m"]
         small, grown = (dbh >= 0) & (dbh < MIN_DBH_CM), dbh >= MIN_DBH_CM
@@ -116,7 +120,7 @@ def _methods(allometry: Allometry, species: Species) -> _Methods:
     for predictor, code in YOUNG.items():
         step = young_step(species, predictor)
         general = SPECIES_GROUP in step.status or STAND_IN in step.status
-        methods.append(Method(code, (step,), flags=("biomass_general",) * general))
+        methods.append(Method(code, (step,), flags=("biomass_general",) if general else ()))
     ratio, by_age = root_ratio_step(species), root_ratio_step(species, age_known=True)
     methods.append(Method("root_ratio", (ratio,)))
     if by_age != ratio:
@@ -140,23 +144,31 @@ def _volume(species: Species, known: tuple[Tariff, ...]) -> Method | None:
     by_name = {tariff.species: tariff.steps for tariff in known}
     too_large = Limit("volume_extrapolated", "dbh_cm", high=MAX_DBH_CM)
     if steps := by_name.get(species.name) or by_name.get(species.name.split(" subsp.")[0]):
-        limits = (_VOLUME_LIMITS[s.quantity] for s in steps)
-        flags = ("tariff_stand_in",) * (STAND_IN in steps[0].status)
-        return Method("ifn_tariff", steps, (too_large, *limits), flags)
+        limits = (too_large, *(_VOLUME_LIMITS[step.quantity] for step in steps))
+        flags = ("tariff_stand_in",) if STAND_IN in steps[0].status else ()
+        return Method("ifn_tariff", steps, limits, flags)
     if stem := stem_volume_step(species):
-        own = stem_volume_limits(species)
-        return Method("stem_equation", (stem,), (too_large, _VOLUME_LIMITS["vcc_m3"], *own))
+        limits = (too_large, _VOLUME_LIMITS["vcc_m3"], *stem_volume_limits(species))
+        return Method("stem_equation", (stem,), limits)
     return None
+
+
+def _broadcast(*columns: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+    lengths = {len(column) for column in columns} - {1}
+    if len(lengths) > 1 or any(column.ndim > 1 for column in columns):
+        shapes = ", ".join(str(column.shape) for column in columns)
+        raise ValueError(f"give each argument one value, or one for each tree; got shapes {shapes}")
+    return np.broadcast_arrays(*columns)
 
 
 class _Trees:
     """Columns being filled in, with the method and the flags of each tree."""
 
     def __init__(self, species: ArrayLike | None, **given: ArrayLike | None) -> None:
-        arrays = np.broadcast_arrays(*(np.array(v, dtype=float, ndmin=1) for v in given.values()))
-        self.length = length = len(arrays[0])
-        one_for_all = species is None or isinstance(species, str)
-        self.species = pd.Series([species] * length if one_for_all else species)
+        numbers = [np.array(value, dtype=float, ndmin=1) for value in given.values()]
+        names, *arrays = _broadcast(np.array(species, dtype=object, ndmin=1), *numbers)
+        self.length = length = len(names)
+        self.species = pd.Series(names, dtype=object)
         self.values: dict[str, Floats] = defaultdict(
             lambda: np.full(length, np.nan), zip(given, arrays, strict=True)
         )
