@@ -4,12 +4,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rodal.allometry.biomass import carbon_fraction
 from rodal.allometry.provinces import find_province
 from rodal.allometry.species import find_species
 from rodal.errors import InputError
+from rodal.growth import models
+from rodal.growth.formula import read_formula
 from rodal.growth.models import default_model, find_model, model_names
 from rodal.growth.state import OutsideModel, State
-from rodal.growth.terms import Terms
+from rodal.package_tables import table_rows
 
 MODELS = [find_model(name) for name in model_names()]
 CURVES = [*MODELS, find_model("pinaster_atl_galicia_dynamic", "coast")]
@@ -117,9 +120,35 @@ def test_a_misspelt_model_gets_a_suggestion():
         find_model("pinea_statik")
 
 
-def test_terms_are_read_as_numbers_and_never_run():
-    stand = State(t=2, S=3, H=4, N=100)
-    by_hand = -1.5 + 0.5 * 10 * math.exp(-3 / 2)
-    assert Terms.read("-1.5 + 1/2*N^0.5*exp(-1*S*t^-1)")(stand) == pytest.approx(by_hand)
-    with pytest.raises(ValueError, match="could not convert"):
-        Terms.read("print(H)")
+def written(text):
+    return read_formula({"quantity": "volume", "coefficients": text})
+
+
+@pytest.mark.parametrize(
+    ("text", "by_hand"),
+    [
+        ("-1.5 + 1/2*N^0.5*exp(-1*S*t^-1)", -1.5 + 0.5 * 10 * math.exp(-3 / 2)),
+        ("H^2/100", 0.16),
+        ("N - H*(S + t)", 80),
+    ],
+)
+def test_terms_are_read_as_a_calculator_would(text, by_hand):
+    assert written(text).function(State(t=2, S=3, H=4, N=100)) == pytest.approx(by_hand)
+
+
+@pytest.mark.parametrize("text", ["print(H)", "H.real", "2*Q"])
+def test_terms_are_never_run_and_take_only_the_stands_symbols(text):
+    with pytest.raises(ValueError, match=r"is not a formula|unknown symbols: Q"):
+        written(text)
+
+
+@pytest.mark.parametrize("text", ["(0 - H)^0.5", "1/(H - 4)", "exp(N^2)"])
+def test_terms_with_no_value_put_the_stand_outside_the_model(text):
+    with pytest.raises(OutsideModel):
+        written(text)(State(t=2, S=3, H=4, N=100))
+
+
+def test_a_carbon_fraction_departs_from_the_inventorys_only_with_a_reason():
+    for row in table_rows("species", models.__file__):
+        differs = float(row["carbon_fraction"]) != carbon_fraction(find_species(row["species"]))
+        assert differs == ("carbon fraction" in row["note"]), row["species"]

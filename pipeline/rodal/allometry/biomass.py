@@ -2,10 +2,11 @@
 
 from typing import Literal
 
-from rodal.allometry.coefficients import SPECIES_GROUP, Row, by_taxon, is_group, listed, read_table
+from rodal.allometry.coefficients import SPECIES_GROUP, by_taxon, is_group, listed, read_table
 from rodal.allometry.formula import Limit, Method, Step, added
 from rodal.allometry.roots import root_limit
 from rodal.allometry.species import Species
+from rodal.package_tables import Row
 
 EquationSet = Literal["montero", "ruiz_peinado", "dieguez_aranda"]
 
@@ -24,8 +25,7 @@ _SMALLEST_FELLED_CM = 5.0
 
 def montero_taxon(species: Species) -> Row:
     """The species' own entry among the 35, else that of its genus or general group."""
-    taxa = by_taxon("montero_taxa")
-    return taxa[species.closest(taxa) or ""][0]
+    return species.rows_in(by_taxon("montero_taxa"))[0]
 
 
 def carbon_fraction(species: Species) -> float:
@@ -53,11 +53,13 @@ def montero(species: Species) -> tuple[Method, Method | None]:
     """
     taxon = montero_taxon(species)
     rows = {r["fraction"]: r for r in read_table("montero") if r["taxon"] == taxon["taxon"]}
-    source, general = f"{_MONTERO}, Table 2: {taxon['taxon']}", is_group(taxon["covers"])
+    source = f"{_MONTERO}, Table 2: {taxon['taxon']}"
+    general = is_group(taxon["species"])
+    group_marks = [SPECIES_GROUP] if general else []
 
     def step(quantity: str, row: Row, *marks: str) -> Step:
         formula = f"exp({row['see']}^2 / 2) * exp({row['a']}) * dbh_cm^{row['b']}"
-        status = [SPECIES_GROUP] * general + listed(row["status"]) + list(marks)
+        status = [*group_marks, *listed(row["status"]), *marks]
         return Step(quantity, formula, source, ";".join(status))
 
     range_marks = [f"range {mark}" for mark in listed(taxon["range_status"])]
@@ -73,7 +75,7 @@ def montero(species: Species) -> tuple[Method, Method | None]:
     limit = Limit(
         "biomass_extrapolated", "dbh_cm", float(taxon["min_dbh_cm"]), float(taxon["max_dbh_cm"])
     )
-    above = Method("montero", steps, (limit,), ("biomass_general",) * general)
+    above = Method("montero", steps, (limit,), ("biomass_general",) if general else ())
     if "Br" not in rows:
         return above, None
     return above, Method(
@@ -89,17 +91,20 @@ def additive(species: Species, name: EquationSet) -> tuple[Method, Method | None
     Systems 20(1):176-188, and Ruiz-Peinado, Montero and del Río 2012, 21(1):42-52 (Spain; its
     Pinus pinaster is the Mediterranean one); Diéguez-Aranda et al. 2009 (Galicia).
     """
-    table = by_taxon(name)
-    if (taxon := species.closest(table)) is None:
+    rows = species.rows_in(by_taxon(name))
+    if not rows:
         return None
-    rows = table[taxon]
 
     def step(quantity: str) -> Step | None:
-        own = [row for row in rows if f"biomass_{row['fraction']}_kg" == quantity]
-        components = list(dict.fromkeys(row["component"] for row in own))
-        formula = added(_component([r for r in own if r["component"] == c]) for c in components)
+        terms = [row for row in rows if f"biomass_{row['fraction']}_kg" == quantity]
+        if not terms:
+            return None
+        components: dict[str, list[Row]] = {}
+        for row in terms:
+            components.setdefault(row["component"], []).append(row)
+        formula = added(map(_component, components.values()))
         source = f"{rows[0]['source']}: {'; '.join(components)}"
-        return Step(quantity, formula, source, max(r["status"] for r in own)) if own else None
+        return Step(quantity, formula, source, max(row["status"] for row in terms))
 
     parts = [part for part in map(step, FRACTIONS) if part]
     total = Step("biomass_above_kg", added(part.quantity for part in parts), rows[0]["source"])

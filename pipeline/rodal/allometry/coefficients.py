@@ -1,10 +1,8 @@
-"""The tables that ship with this package."""
+"""Tables of coefficients, and the species that each row serves."""
 
-import csv
 from functools import cache
-from importlib.resources import files
 
-Row = dict[str, str]
+from rodal.package_tables import Row, table_rows
 
 STAND_IN = "stand-in"
 SPECIES_GROUP = "species group"
@@ -15,11 +13,9 @@ def is_group(name: str) -> bool:
     return name[0].islower()
 
 
-@cache
 def read_table(name: str) -> tuple[Row, ...]:
-    """The rows of `tables/<name>.csv`, as text. An empty cell is a gap, not a zero."""
-    with (files(__package__) / "tables" / f"{name}.csv").open(encoding="utf-8") as file:
-        return tuple(csv.DictReader(file))
+    """One of the tables of `allometry`."""
+    return table_rows(name, __file__)
 
 
 def listed(cell: str) -> list[str]:
@@ -28,11 +24,11 @@ def listed(cell: str) -> list[str]:
 
 
 @cache
-def by_taxon(name: str) -> dict[str, tuple[Row, ...]]:
+def by_taxon(name: str, beside: str = __file__) -> dict[str, tuple[Row, ...]]:
     """A table's rows under each species, genus or group that they cover or stand in for."""
     index: dict[str, tuple[Row, ...]] = {}
-    for row in read_table(name):
-        for taxon in listed(row["covers"]) + listed(row.get("stand_in_for", "")):
+    for row in table_rows(name, beside):
+        for taxon in listed(row["species"]) + listed(row.get("stand_in_for", "")):
             index[taxon] = (*index.get(taxon, ()), row)
     return index
 
@@ -40,7 +36,7 @@ def by_taxon(name: str) -> dict[str, tuple[Row, ...]]:
 def status_of(row: Row, taxon: str) -> str:
     """The marks that a reader should see when this row is used for this taxon."""
     marks = listed(row["status"])
-    if taxon not in listed(row["covers"]):
+    if taxon not in listed(row["species"]):
         marks.insert(0, STAND_IN)
     elif is_group(taxon):
         marks.insert(0, SPECIES_GROUP)

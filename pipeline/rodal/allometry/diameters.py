@@ -21,10 +21,10 @@ def published(species: Species) -> Method | None:
 
     Fitted on one open estate in Extremadura, with no published range or error. The trees are stout.
     """
-    table = by_taxon("diameters")
-    if (taxon := species.closest(table)) is None:
+    rows = species.rows_in(by_taxon("diameters"))
+    if not rows:
         return None
-    (row,) = table[taxon]
+    (row,) = rows
     formula = f"{row['intercept_cm']} + {row['slope_cm_per_m']} * {row['predictor']}"
     return Method("published", (Step("dbh_cm", formula, row["source"], row["status"]),))
 

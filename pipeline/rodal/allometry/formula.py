@@ -5,9 +5,11 @@ The text that is computed is the text that is reported, so the two cannot drift 
 
 import ast
 import math
+import operator
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,46 +20,61 @@ from rodal.notices import Equation
 Values = Mapping[str, ArrayLike]
 
 MAX_LENGTH = 1000
-_OPERATORS: dict[type, np.ufunc] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
+
+
+class _Operation(NamedTuple):
+    on_arrays: np.ufunc
+    on_scalars: Callable[..., float]
+
+
+_OPERATORS: dict[type, _Operation] = {
+    ast.Add: _Operation(np.add, operator.add),
+    ast.Sub: _Operation(np.subtract, operator.sub),
+    ast.Mult: _Operation(np.multiply, operator.mul),
+    ast.Div: _Operation(np.divide, operator.truediv),
+    ast.Pow: _Operation(np.power, math.pow),
+    ast.USub: _Operation(np.negative, operator.neg),
+    ast.UAdd: _Operation(np.positive, operator.pos),
 }
-_FUNCTIONS: dict[str, np.ufunc] = {
-    "exp": np.exp,
-    "ln": np.log,
-    "sqrt": np.sqrt,
-    "max": np.maximum,
-    "min": np.minimum,
+_FUNCTIONS = {
+    "exp": _Operation(np.exp, math.exp),
+    "ln": _Operation(np.log, math.log),
+    "sqrt": _Operation(np.sqrt, math.sqrt),
+    "max": _Operation(np.maximum, max),
+    "min": _Operation(np.minimum, min),
 }
+_Compiled = Callable[[Any], Any]
 
 
 @cache
-def _compiled(formula: str) -> tuple[Callable[[Values], ArrayLike], tuple[str, ...]]:
+def _compiled(formula: str, scalar: bool = False) -> tuple[_Compiled, tuple[str, ...]]:
+    """The formula as a function, and the names that it reads. No text is ever run as code."""
     names: list[str] = []
 
-    def applying(function: np.ufunc, *nodes: ast.expr) -> Callable[[Values], ArrayLike]:
-        parts = [build(node) for node in nodes]
-        return lambda values: np.asarray(function(*(part(values) for part in parts)))
+    def applying(operation: _Operation, *nodes: ast.expr) -> _Compiled:
+        function = operation.on_scalars if scalar else operation.on_arrays
+        if len(nodes) == 1:
+            only = build(nodes[0])
+            return lambda values: function(only(values))
+        left, right = map(build, nodes)
+        return lambda values: function(left(values), right(values))
 
-    def build(node: ast.expr) -> Callable[[Values], ArrayLike]:
+    def build(node: ast.expr) -> _Compiled:
         match node:
             case ast.Constant(value=int() | float() as number):
                 constant = float(number)
                 return lambda _: constant
             case ast.Name(id=name):
                 names.append(name)
+                if scalar:
+                    return operator.attrgetter(name)
                 return lambda values: np.asarray(values[name], dtype=float)
-            case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
-                return applying(_OPERATORS[type(operator)], left, right)
+            case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+                return applying(_OPERATORS[type(sign)], left, right)
             case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
                 return applying(_OPERATORS[type(sign)], operand)
             case ast.Call(ast.Name(id=name), given, []) if name in _FUNCTIONS:
-                if len(given) == _FUNCTIONS[name].nin:
+                if len(given) == _FUNCTIONS[name].on_arrays.nin:
                     return applying(_FUNCTIONS[name], *given)
         raise SyntaxError
 
@@ -84,6 +101,15 @@ def evaluate(formula: str, values: Values) -> Floats:
     with np.errstate(all="ignore"):
         result = np.asarray(_compiled(formula)[0](values), dtype=float)
     return np.where(np.isfinite(result), result, np.nan)
+
+
+def evaluate_scalar(formula: str, subject: object = None) -> float:
+    """The result for one thing, whose attributes are the formula's names.
+
+    A projection takes thousands of single steps, for which NumPy is slow. Where there is no
+    result, this raises ArithmeticError or ValueError.
+    """
+    return float(_compiled(formula, scalar=True)[0](subject))
 
 
 def added(terms: Iterable[str]) -> str:

@@ -7,9 +7,10 @@ Eucalypts that it does not list take the ratio of those that it does (stand-in).
 
 import math
 
-from rodal.allometry.coefficients import Row, by_taxon, status_of
+from rodal.allometry.coefficients import by_taxon, status_of
 from rodal.allometry.formula import Limit, Step
 from rodal.allometry.species import Species
+from rodal.package_tables import Row
 
 
 def _row(species: Species, age_known: bool) -> tuple[Row, str]:

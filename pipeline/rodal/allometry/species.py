@@ -5,7 +5,7 @@ The ecological groups are this project's own assignment (model-labelled).
 """
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -13,6 +13,7 @@ from pathlib import Path
 from rodal.allometry.coefficients import listed, read_table
 from rodal.allometry.names import plain, similar
 from rodal.errors import InputError, Problem
+from rodal.package_tables import Row
 
 _SAME_WORD = {"x": "", "sp": "spp", "ssp": "subsp"}
 _RANKS = ("subsp", "var", "cv", "clon", "clone")
@@ -53,12 +54,16 @@ class Species:
         """The narrowest of these names or groups that includes this species."""
         return next((name for name in self.lineage if name in names), None)
 
+    def rows_in(self, table: Mapping[str, tuple[Row, ...]]) -> tuple[Row, ...]:
+        """The rows under the closest name in a table by taxon; none if no name includes it."""
+        return table.get(self.closest(table) or "", ())
+
 
 @cache
 def all_species() -> tuple[Species, ...]:
     return tuple(
         Species(
-            row["name"], tuple(map(int, listed(row["ifn_codes"]))), row["name_es"], row["group"]
+            row["species"], tuple(map(int, listed(row["ifn_codes"]))), row["name_es"], row["group"]
         )
         for row in read_table("species")
     )

@@ -6,10 +6,11 @@ estimación de carbono: alargamiento de turno (ICIFOR-INIA), from Spanish even-a
 
 from numpy.typing import ArrayLike
 
-from rodal.allometry.coefficients import Row, by_taxon
+from rodal.allometry.coefficients import by_taxon
 from rodal.allometry.formula import Limit, Step, added
 from rodal.allometry.species import Species
 from rodal.array_types import Floats
+from rodal.package_tables import Row
 
 _D2H = "(dbh_cm^2 * height_m)"
 
@@ -25,8 +26,7 @@ def pita(a: str, b: str, c: str) -> str:
 
 
 def _row(species: Species) -> Row | None:
-    table = by_taxon("stem_volume")
-    return table[taxon][0] if (taxon := species.closest(table)) else None
+    return next(iter(species.rows_in(by_taxon("stem_volume"))), None)
 
 
 def stem_volume_step(species: Species) -> Step | None:

@@ -64,9 +64,9 @@ def sum_trees(trees: pd.DataFrame, parcels: pd.DataFrame) -> dict[str, pd.DataFr
         members, polygons = groups_of(trees, keys), groups_of(parcels, keys)
         rows = []
         for key in sorted(polygons, key=lambda key: [natural_order(part) for part in key]):
-            own = _rows(mapped, polygons[key])
-            totals = _totals(_rows(measures, members.get(key, np.arange(0))), own)
-            rows.append({"stand_id": key[0], **_description(own), **totals})
+            land = _rows(mapped, polygons[key])
+            totals = _totals(_rows(measures, members.get(key, np.arange(0))), land)
+            rows.append({"stand_id": key[0], **_description(land), **totals})
         tables[name] = pd.DataFrame(rows).astype(dict.fromkeys(("species", "stratum"), "str"))
     tables["estate"] = _estate(_totals(measures, mapped), tables["stands"])
     tables["diameter_classes"] = _classes(trees, measures, tables["stands"])
@@ -136,7 +136,8 @@ def _totals(trees: Columns, parcels: Columns) -> dict[str, object]:
         total = factor * _sum(known) if len(known) else math.nan
         totals[name] = total if count else if_treeless
         partial = 0 < len(known) < count
-        flags += [flag] * partial
+        if partial:
+            flags.append(flag)
         if name in _PER_HECTARE:
             per_ha[_PER_HECTARE[name]] = math.nan if partial else _ratio(totals[name], flown_ha)
 

@@ -127,13 +127,14 @@ def built_in_tariffs(province: Province) -> dict[str, dict[int, Tariff]]:
         borrowed = province.name in listed(row["stand_in_for"])
         if borrowed or province.name in listed(row["provinces"]):
             origin = row["provinces"] if borrowed else province.name
-            status = ";".join([STAND_IN] * borrowed + listed(row["status"]))
+            marks = [STAND_IN] if borrowed else []
+            status = ";".join(marks + listed(row["status"]))
             given = {name: float(row[name]) for name in coefficients_of(int(row["model"]))}
             for form in map(int, listed(row["stem_forms"])):
                 source = f"IFN4 {origin}: {row['species']}, stem form {form}"
                 step = tariff_step(int(row["model"]), given, source, status)
                 steps.setdefault(row["species"], {}).setdefault(form, []).append(step)
     return {
-        species: {form: Tariff(species, tuple(own)) for form, own in forms.items()}
+        species: {form: Tariff(species, tuple(chosen)) for form, chosen in forms.items()}
         for species, forms in steps.items()
     }

@@ -5,10 +5,11 @@ ICIFOR-INIA report on ex-post estimation, fitted on young plantations in Spain. 
 age is published. Eucalypts that it does not list take the models of E. globulus (stand-in).
 """
 
-from rodal.allometry.coefficients import Row, by_taxon, status_of
+from rodal.allometry.coefficients import by_taxon, status_of
 from rodal.allometry.formula import Step
 from rodal.allometry.species import Species
 from rodal.errors import InputError, Problem
+from rodal.package_tables import Row
 
 PREDICTORS = {
     "rcd": "rcd_cm",  # diameter at the root collar

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import pandas as pd
 
@@ -13,8 +12,8 @@ from rodal.allometry.provinces import Province
 from rodal.carbon.units import CO2_PER_CARBON
 from rodal.errors import InputError, Problem
 from rodal.notices import Equation, Notice
+from rodal.package_tables import table_frame
 
-_TABLES = Path(__file__).parent / "tables"
 _NATIONAL_CODE = 0
 CARBON_FRACTION = 0.5
 FIELD_COLUMNS = ("decay_class", "volume_m3_ha", "density_t_m3")
@@ -74,12 +73,12 @@ class Transition:
 @cache
 def published_stocks() -> pd.DataFrame:
     """By INE province code; 0 is Spain."""
-    return pd.read_csv(_TABLES / "dead_wood_stocks.csv", index_col="province_code")
+    return table_frame("dead_wood_stocks", __file__).set_index("province_code")
 
 
 @cache
 def decay_classes() -> pd.DataFrame:
-    return pd.read_csv(_TABLES / "dead_wood_decay.csv", index_col="decay_class")
+    return table_frame("dead_wood_decay", __file__).set_index("decay_class")
 
 
 def published_stock(province: Province | None = None) -> DeadWood:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from rodal.allometry.names import plain, similar
 from rodal.allometry.species import find_species
 from rodal.errors import InputError, Problem
 from rodal.notices import Equation, Notice
+from rodal.package_tables import table_frame
 
 AGES_YEARS = (20, 25, 30, 35, 40)
 ADVANCE_SHARE = 0.2
@@ -93,7 +93,8 @@ def promise(row: Absorption, n_trees: float, years: float) -> dict[str, object]:
 
 
 def published_table() -> pd.DataFrame:
-    return pd.read_csv(Path(__file__).parent / "tables" / "ex_ante.csv", keep_default_na=False)
+    """As `rodal exante --list` gives it."""
+    return table_frame("ex_ante", __file__).rename(columns={"species": "taxon"})
 
 
 @cache

@@ -1,8 +1,6 @@
 """Carbon from stem volume, by a biomass expansion factor (IPCC 2003, eq. 3.2.3)."""
 
-from pathlib import Path
-
-import pandas as pd
+from rodal.package_tables import table_rows
 
 CARBON_FRACTION = 0.5
 
@@ -20,5 +18,7 @@ def expanded_carbon_t(
 
 def published_factors(species: str) -> dict[str, float]:
     """`density_t_m3`, `bef` and `root_shoot`, for the few species that have them here."""
-    table = pd.read_csv(Path(__file__).parent / "tables" / "expansion.csv", index_col="species")
-    return dict(table.drop(columns="source").to_dict("index").get(species, {}))
+    for row in table_rows("expansion", __file__):
+        if row["species"] == species:
+            return {name: float(row[name]) for name in ("density_t_m3", "bef", "root_shoot")}
+    return {}

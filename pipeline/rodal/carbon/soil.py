@@ -1,14 +1,13 @@
 """Dead wood and soil carbon by Yasso (Liski et al. 2005, Ecological Modelling 189:168-182)."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from rodal.array_types import Floats
 from rodal.errors import InputError, Problem
 from rodal.notices import Equation
+from rodal.package_tables import table_frame
 
 REFERENCE_DEGREE_DAYS = 1903.0
 REFERENCE_DROUGHT_MM = -32.0
@@ -16,7 +15,7 @@ _PER_DEGREE_DAY = 0.000387
 _PER_DROUGHT_MM = 0.00325
 _LITTER_POOLS = 3  # non-woody, fine woody and coarse woody litter come first in the table
 
-_POOLS = pd.read_csv(Path(__file__).parent / "tables" / "yasso.csv", index_col="pool")
+_POOLS = table_frame("yasso", __file__).set_index("pool")
 
 
 @dataclass(frozen=True)

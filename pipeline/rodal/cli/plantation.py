@@ -79,12 +79,11 @@ def stand(
 ) -> None:
     """Site index and biomass per hectare from height, density and age."""
     from rodal.allometry.species import find_species
-    from rodal.growth.plantation.coefficients import rows_by_taxon
-    from rodal.growth.plantation.stand import StandModel, projection
+    from rodal.growth.plantation.stand import StandModel, modelled_species, projection
 
     kind = find_species(species, "--species")
     if (model := StandModel.of(kind)) is None:
-        remedy = f"Use field plots, or one of: {', '.join(rows_by_taxon('site_curves'))}."
+        remedy = f"Use field plots, or one of: {', '.join(modelled_species())}."
         raise InputError(Problem("--species", f"{kind.name} has no stand model", remedy))
     ages = [age, *range(math.floor(age) + 1, to_age + 1)]
     table = projection(kind, model, height, stems_ha, ages)

@@ -1,6 +1,5 @@
 """The name, unit and meaning of every delivered table, column and code, in one language."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -9,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from rodal.glossary.words import FOLDER, SPANISH_MARKS, Language, Words, fill
+from rodal.package_tables import Row, read_rows
 
 # What users typed, or names made from it: a stand called "found" is not the outcome "found".
 _NAMES = re.compile(r".*_id|.*formula|.*_range|stratum|species|tree_no|applies_to|source|text")
@@ -78,10 +78,9 @@ class Glossary:
         return text.translate(SPANISH_MARKS) if self.language == "es" else text
 
 
-def _rows(folder: Path) -> Iterator[dict[str, str]]:
+def _rows(folder: Path) -> Iterator[Row]:
     for path in sorted(folder.glob("*.csv")):
-        with path.open(encoding="utf-8", newline="") as file:
-            yield from csv.DictReader(file)
+        yield from read_rows(path)
 
 
 def _local_unit(unit: str, language: Language) -> str:

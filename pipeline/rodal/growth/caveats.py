@@ -10,8 +10,6 @@ from rodal.growth.simulation import BASIC_PER_AIR_DRY_DENSITY, Row, Simulator
 from rodal.growth.state import State
 from rodal.notices import Equation
 
-"""Flags that most projections carry or that explain a row. The rest are warnings."""
-
 _MARK_FLAGS = {"stand-in": "model_stand_in", "[g]": "model_guessed", "doubtful": "model_doubtful"}
 _SITE_MARGIN_M = 2  # site classes are named by their middles, and most are 4 m wide
 _DENSER_BY = 1.25
@@ -76,7 +74,9 @@ def plan_flags(
 
 def _used(simulator: Simulator) -> Iterator[Formula]:
     names = ["height", "mean_height", "diameter", "initial_basal_area", "basal_area", "volume"]
-    names += ["survival"] * simulator.mortality + list(simulator.biomass_quantities)
+    if simulator.mortality:
+        names.append("survival")
+    names += simulator.biomass_quantities
     return (simulator.model.equations[n] for n in names if n in simulator.model.equations)
 
 

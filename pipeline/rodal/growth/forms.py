@@ -1,4 +1,4 @@
-"""Function forms that are neither sums of powers (`terms`) nor plain curves of age (`curves`).
+"""Function forms that are neither written out in the tables nor plain curves of age (`curves`).
 
 Each takes the stand, then for a change over time the age `t2` that ends the step, then its
 coefficients. The first line of each docstring is the formula that users are shown.

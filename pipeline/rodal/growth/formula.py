@@ -9,9 +9,12 @@ from functools import partial
 import numpy as np
 
 from rodal.allometry.coefficients import by_taxon
+from rodal.allometry.formula import evaluate_scalar, variables
 from rodal.growth import curves, forms
 from rodal.growth.state import OutsideModel, State
-from rodal.growth.terms import Terms, number
+
+SYMBOLS = {"t", "S", "H", "Hm", "N", "G", "Dg", "V", "x"}
+"""What a formula of the form `terms` may read from the `State`."""
 
 _CURVES: dict[str, tuple[Callable[..., object], str]] = {
     curve.__name__: (curve, formula)
@@ -61,12 +64,15 @@ def read_formula(row: Mapping[str, str]) -> Formula:
     form, written = row.get("form", "terms"), row["coefficients"]
     function: Callable[..., float]
     if form == "stem_volume":
-        form, written = "terms", _stem_volume(row["applies_to"], height=written)
+        form, written = "terms", _stem_volume(row["species"], height=written)
     if form == "terms":
-        function, text = Terms.read(written), written.replace("+ -", "- ")
+        if unknown := set(variables(written)) - SYMBOLS:
+            raise ValueError(f"'{written}' has unknown symbols: {', '.join(sorted(unknown))}")
+        function, text = partial(evaluate_scalar, written), written.replace("+ -", "- ")
     else:
         pairs = (pair.split("=") for pair in written.split())
-        coefficients = {name: number(value) for name, value in pairs}
+        # A coefficient may be a quotient, so that the published digits can be kept.
+        coefficients = {name: evaluate_scalar(value) for name, value in pairs}
         if form in _CURVES:
             curve, formula = _CURVES[form]
             along = _along if row["quantity"] == "height" else _basal_area_along

@@ -4,7 +4,6 @@
 published region, and that order, are this project's own reading (model-labelled).
 """
 
-import csv
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -19,6 +18,7 @@ from rodal.config.thinning import Schedule, Thinning
 from rodal.errors import InputError, Problem
 from rodal.growth.formula import Formula, read_formula
 from rodal.growth.state import OutsideModel
+from rodal.package_tables import Row, table_rows
 
 REPORT = "Núñez Manso et al. (2025)"
 
@@ -89,12 +89,13 @@ def _among(province: Province, places: tuple[str, ...]) -> bool:
     return province.name in places or province.region in places
 
 
-@cache
-def _table(name: str) -> tuple[dict[str, str], ...]:
-    with (Path(__file__).parent / "tables" / f"{name}.csv").open(
-        encoding="utf-8", newline=""
-    ) as file:
-        return tuple(csv.DictReader(file))
+def _table(name: str) -> tuple[Row, ...]:
+    return table_rows(name, __file__)
+
+
+def _serves(equation: Row, model: Row) -> bool:
+    """An equation belongs to the models that it names, or to every model of a species."""
+    return any(model[key] in listed(equation.get(key, "")) for key in ("model", "species"))
 
 
 def _range(cell: str) -> Range:
@@ -122,10 +123,13 @@ def find_model(name: str, zone: str | None = None, source: str | Path = "model")
     equations = {
         equation["quantity"]: read_formula(equation)
         for equation in (*_table("stand_equations"), *_table("tree_equations"))
-        if {row["model"], row["species"]} & set(listed(equation["applies_to"]))
-        and equation.get("zone", "") in ("", zone)
+        if _serves(equation, row) and equation.get("zone", "") in ("", zone)
     }
-    roots = {key[5:]: cell for key, cell in species.items() if key.startswith("root_") and cell}
+    roots = {
+        key.removeprefix("root_"): cell
+        for key, cell in species.items()
+        if key.startswith("root_") and cell
+    }
     return Model(
         name=row["model"],
         species=row["species"],

@@ -1,7 +1,8 @@
 """Compare a base and an extended rotation of one stand, per hectare."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,11 +11,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rodal.carbon.units import CO2_PER_CARBON
+from rodal.config.thinning import Thinning
 from rodal.growth.caveats import plan_flags, row_flags
-from rodal.growth.past import past_rows
 from rodal.growth.plan import Plan
 from rodal.growth.simulation import Row, Simulator
-from rodal.growth.state import OutsideModel
+from rodal.growth.state import OutsideModel, State
 
 YIELD_COLUMNS = (
     "rotation", "age_years", "row_type", "dominant_height_m", "mean_height_m", "stems_ha", "dg_cm",
@@ -144,7 +145,7 @@ def compare(plan: Plan, stand: Stand | None = None) -> Comparison:
         )
     start = simulator.start(age_years, stand.stems_ha or model.stems_ha, stand.basal_area_m2_ha)
     measured = stand.age_years is not None
-    past = past_rows(simulator, start, plan.base.thinnings) if measured else []
+    past = _past_rows(simulator, start, plan.base.thinnings) if measured else []
 
     co2_per_biomass = model.carbon_fraction * CO2_PER_CARBON
     volume_scale = stand.volume_m3_ha / start.V if stand.volume_m3_ha else 1.0
@@ -158,3 +159,50 @@ def compare(plan: Plan, stand: Stand | None = None) -> Comparison:
         cycles[name] = Cycle(rows, volume_scale, biomass_scale, co2_per_biomass * co2_scale)
     flags = plan_flags(plan, simulator, start, stand.basal_area_m2_ha is not None, measured)
     return Comparison(plan, simulator, cycles, co2_scale, volume_scale, flags)
+
+
+def _past_rows(simulator: Simulator, today: State, cuts: Sequence[Thinning]) -> list[Row]:
+    """Rows that lead up to today's, from the first age at which the model holds for this stand.
+
+    The average over a whole cycle needs them. Growing today's trees backwards would leave out the
+    ones already cut, understate the past stock and so overstate the gain. The stand is instead
+    taken to have had its schedule's past thinnings.
+    """
+    simulator = replace(simulator, mortality=False)
+    for first_years in simulator.steps(0, today.t):
+        with suppress(OutsideModel):
+            stems_ha, fitted = _cuts_ending_at(simulator, first_years, today, cuts)
+            start = simulator.start(first_years, stems_ha, None)
+            *rows, last = simulator.run(start, today.t, fitted)
+            scale = today.G / last.state.G
+            scaled = (replace(row.state, G=row.state.G * scale) for row in rows)
+            return [Row(simulator.stocked(state), "past") for state in scaled]
+    return []
+
+
+def _cuts_ending_at(
+    simulator: Simulator, first_years: float, today: State, cuts: Sequence[Thinning]
+) -> tuple[float, list[Thinning]]:
+    """A first density and past cuts that leave today's stems.
+
+    A stand more open than the schedule had cuts of the same weight on fewer stems. A denser one
+    was thinned only down to its present density.
+    """
+    done = [cut for cut in cuts if first_years <= cut.age_years < today.t]
+    if not done:
+        return today.N, []
+    start = simulator.start(first_years, simulator.model.stems_ha, None)
+    left_ha = {row.state.t: row.state.N for row in simulator.run(start, today.t, done)}
+    share = min(1, today.N / left_ha[today.t])
+
+    def stems_ha(scheduled_ha: float) -> float:
+        return max(scheduled_ha * share, today.N)
+
+    return stems_ha(start.N), [
+        Thinning.model_construct(
+            age_years=cut.age_years,
+            stems_ha=stems_ha(left_ha[cut.age_years]),
+            diameter_ratio=cut.diameter_ratio,
+        )
+        for cut in done
+    ]

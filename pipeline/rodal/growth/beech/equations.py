@@ -4,25 +4,23 @@ The coefficients, with their sources and status, are in `tables/`. Diameters are
 """
 
 import math
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from rodal.array_types import Floats
 from rodal.growth import thinning
 from rodal.growth.curves import richards_anamorphic
 from rodal.notices import Equation
+from rodal.package_tables import table_frame, table_rows
 
 SPECIES = "Fagus sylvatica"
 PARTS = ("stem", "branches", "foliage", "roots")
 
-TABLES = Path(__file__).parent / "tables"
-_ROWS = pd.read_csv(TABLES / "equations.csv", dtype=str, keep_default_na=False).to_dict("records")
+_ROWS = table_rows("equations", __file__)
 _C = {row["name"]: [float(row[key]) for key in "abcde" if row[key]] for row in _ROWS}
-_SITES = pd.read_csv(TABLES / "sites.csv")
-_LOGS = pd.read_csv(TABLES / "log_share.csv", usecols=["d_up_to_cm", "log_share"]).to_numpy()
+_SITES = table_frame("sites", __file__)
+_LOGS = table_frame("log_share", __file__)[["d_up_to_cm", "log_share"]].to_numpy()
 
 WOOD_DENSITY_T_M3, CARBON_FRACTION = _C["wood"]
 TURNOVER = np.array(_C["turnover"])

@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from rodal.config.beech import ThinningMode
-from rodal.growth.beech.equations import TABLES
+from rodal.package_tables import table_frame
 
 Action = Literal["clean", "thin", "final"]
 CutBasis = Literal["V", "G", "N", "stems_left"]
@@ -94,5 +94,5 @@ def schedule_of(name: str, rows: pd.DataFrame) -> Schedule:
 @cache
 def itineraries() -> dict[str, Schedule]:
     """Those of the GestForest CO2 study that could be recovered."""
-    table = pd.read_csv(TABLES / "itineraries.csv")
+    table = table_frame("itineraries", __file__)
     return {name: schedule_of(name, rows) for name, rows in table.groupby("itinerary", sort=False)}

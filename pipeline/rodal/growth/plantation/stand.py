@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from rodal.allometry.biomass import carbon_fraction
-from rodal.allometry.coefficients import Row
+from rodal.allometry.coefficients import by_taxon, listed
 from rodal.allometry.roots import root_ratio
 from rodal.allometry.species import Species
 from rodal.allometry.young import young_step
 from rodal.carbon.units import CO2_PER_CARBON
 from rodal.growth import curves
-from rodal.growth.plantation.coefficients import parameters, rows_of
 from rodal.notices import Equation
+from rodal.package_tables import Row
 
 _MAX_INDEX_AGES = 2.5  # the oldest age accepted, in index ages: 15 years for Eucalyptus nitens
 _MAX_GROWTH_T_HA_YR = 40.0
@@ -43,8 +43,9 @@ class StandModel:
 
     @classmethod
     def of(cls, species: Species) -> "StandModel | None":
-        curve = rows_of("site_curves", species)
-        return cls(curve[0], rows_of("biomass_per_ha", species)[0]) if curve else None
+        curve = species.rows_in(by_taxon("site_curves", __file__))
+        biomass = species.rows_in(by_taxon("biomass_per_ha", __file__))
+        return cls(curve[0], biomass[0]) if curve else None
 
     @property
     def index_age_years(self) -> float:
@@ -63,8 +64,9 @@ class StandModel:
         """The height at another age; NaN for a stand that lies on no rising curve."""
         form = getattr(curves, self.curve["form"])
         ages = np.array([at_age_years, age_years + 1], float)
+        parameters = map(float, listed(self.curve["parameters"]))
         with np.errstate(all="ignore"):
-            then, next_year = form(np.float64(height_m), age_years, ages, *parameters(self.curve))
+            then, next_year = form(np.float64(height_m), age_years, ages, *parameters)
         return float(then) if next_year > height_m > 0 else math.nan
 
     def published_kg_ha(self, site_index_m: float, stems_ha: float, age_years: float) -> float:
@@ -81,7 +83,7 @@ class StandModel:
         site_index_m = self.height_m(height_m, age_years, self.index_age_years)
         if math.isnan(site_index_m):
             return StandEstimate(flags=("stand_model_height",))
-        flags = ["stand_model_old"] * (age_years > self.index_age_years)
+        flags = ["stand_model_old"] if age_years > self.index_age_years else []
         a0, _, a2, a3, a4, per_tree = self._coefficients
         log_age = math.log(age_years)
         too_dense = stems_ha > float(self.biomass["max_stems_ha"] or math.inf)
@@ -94,7 +96,8 @@ class StandModel:
         t_ha = self.published_kg_ha(site, stems, age_years) / 1000
         if a0 + a4 * site_index_m <= 0 or not t_ha <= _MAX_GROWTH_T_HA_YR * age_years:
             return StandEstimate(site_index_m, flags=(*flags, "stand_model_site"))
-        flags += ["stand_model_peak"] * (site < site_index_m or stems < stems_ha)
+        if site < site_index_m or stems < stems_ha:
+            flags.append("stand_model_peak")
         return StandEstimate(site_index_m, t_ha, tuple(flags))
 
     def equations(self, applies_to: str) -> list[Equation]:
@@ -116,6 +119,10 @@ class StandModel:
         return [float(self.biomass[c]) for c in ("a0", "a1", "a2", "a3", "a4", "stems_exponent")]
 
 
+def modelled_species() -> list[str]:
+    return list(by_taxon("site_curves", __file__))
+
+
 def projection(
     species: Species, model: StandModel, height_m: float, stems_ha: float, ages: Sequence[float]
 ) -> pd.DataFrame:
@@ -129,7 +136,9 @@ def projection(
         height = model.height_m(height_m, ages[0], age) if in_range else math.nan
         estimate = model.estimate(height, stems_ha, age)
         trees_t_ha = stems_ha * float(young_step(species, "h")(height_m=height)) / 1000
-        apart = disagree(estimate.biomass_above_t_ha, trees_t_ha)
+        flags = list(estimate.flags)
+        if disagree(estimate.biomass_above_t_ha, trees_t_ha):
+            flags.append("stand_model_disagrees")
         rows.append(
             {
                 "age_years": float(age),
@@ -139,7 +148,7 @@ def projection(
                 "biomass_above_t_ha": estimate.biomass_above_t_ha,
                 "trees_above_t_ha": trees_t_ha,
                 "co2_t_ha": co2_t_ha(species, estimate.biomass_above_t_ha, age),
-                "flags": ";".join(estimate.flags + ("stand_model_disagrees",) * apart),
+                "flags": ";".join(flags),
             }
         )
     return pd.DataFrame(rows)

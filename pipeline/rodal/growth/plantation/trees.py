@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from rodal.allometry.biomass import carbon_fraction
+from rodal.allometry.coefficients import SPECIES_GROUP, STAND_IN, by_taxon, listed
+from rodal.allometry.diameters import BREAST_HEIGHT_M as BREAST_HEIGHT_M
 from rodal.allometry.flags import flags_from
 from rodal.allometry.formula import Step
 from rodal.allometry.roots import root_ratio
@@ -11,10 +13,8 @@ from rodal.allometry.species import Species
 from rodal.allometry.young import young_steps
 from rodal.array_types import Floats
 from rodal.carbon.units import CO2_PER_CARBON
-from rodal.growth.plantation.coefficients import parameters, rows_of
 
 MEASURES = ("height_m", "rcd_cm", "dbh_cm", "crown_area_m2")
-BREAST_HEIGHT_M = 1.3
 TALL_M = 10.0  # no range is published for the young-tree models; this limit is the project's own
 
 _D2H = "(dbh_cm^2 * height_m)"
@@ -36,15 +36,15 @@ _PREFERRED = ("populus", "sum_of_four", "larix", "cryptomeria", "8", "6", "4", "
 def models_of(species: Species) -> dict[str, Step]:
     """Models 1 to 8 by number, and those of poplar, larch, Douglas fir and Cryptomeria by form."""
     models = {str(number): step for number, step in young_steps(species).items()}
-    for row in rows_of("special_forms", species):
-        formula = _SPECIAL_FORMS[row["form"]].format(*parameters(row))
+    for row in species.rows_in(by_taxon("special_forms", __file__)):
+        formula = _SPECIAL_FORMS[row["form"]].format(*map(float, listed(row["parameters"])))
         models[row["form"]] = Step("biomass_above_kg", formula, row["source"], row["status"])
     return models
 
 
 def root_collar_cm(species: Species, dbh_cm: Floats) -> Floats:
     """From the diameter at 1.30 m (ICIFOR-INIA, Table S2); NaN for a species that is not listed."""
-    for row in rows_of("root_collar", species):
+    for row in species.rows_in(by_taxon("root_collar", __file__)):
         return float(row["intercept_cm"]) + float(row["slope"]) * dbh_cm
     return np.full_like(dbh_cm, np.nan)
 
@@ -91,13 +91,13 @@ def weigh(
 
 
 def _general(step: Step) -> bool:
-    return "species group" in step.status or "stand-in" in step.status
+    return SPECIES_GROUP in step.status or STAND_IN in step.status
 
 
 def _in_order(models: dict[str, Step], asked: str) -> list[str]:
     if asked == "auto":
         usable = [name for name in _PREFERRED if name in models]
-        return sorted(usable, key=lambda name: "species group" in models[name].status)
+        return sorted(usable, key=lambda name: SPECIES_GROUP in models[name].status)
     wanted = {"special": list(_SPECIAL_FORMS), "6": ["6", "7"], "8": ["8", "7"]}.get(asked, [asked])
     return [name for name in wanted if name in models and (name != "7" or asked in models)]
 
