@@ -152,3 +152,10 @@ def test_a_carbon_fraction_departs_from_the_inventorys_only_with_a_reason():
     for row in table_rows("species", models.__file__):
         differs = float(row["carbon_fraction"]) != carbon_fraction(find_species(row["species"]))
         assert differs == ("carbon fraction" in row["note"]), row["species"]
+
+
+def test_every_equation_can_say_in_spanish_that_it_has_no_value():
+    for quantity in {name for model in MODELS for name in model.equations}:
+        with pytest.raises(OutsideModel) as raised:
+            read_formula({"quantity": quantity, "coefficients": "0"})(State(2.5, 3, 4, 100))
+        assert raised.value.args[0].es.endswith("no da un valor positivo a los 2,5 años")

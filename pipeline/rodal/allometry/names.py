@@ -3,7 +3,9 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+
+from rodal.glossary.terms import phrase
 
 
 def plain(text: object) -> str:
@@ -19,3 +21,14 @@ def similar(typed: str, meanings: Mapping[str, str]) -> list[str]:
     """What the known spellings nearest to this one stand for, best first."""
     near = difflib.get_close_matches(typed[:80], list(meanings), n=3, cutoff=0.75)
     return list(dict.fromkeys(meanings[spelling] for spelling in near))
+
+
+def either(names: Sequence[str]) -> str:
+    """`a or b or c`, in both languages."""
+    first, *rest = names
+    return phrase("this_or_that", first=first, second=either(rest)) if rest else first
+
+
+def did_you_mean(near: Sequence[str]) -> str:
+    """The question that opens a remedy; nothing where no name is near."""
+    return phrase("nearest_names", names=either(near)) if near else ""

@@ -5,8 +5,8 @@ from functools import cache
 from pathlib import Path
 
 from rodal.allometry.coefficients import listed, read_table
-from rodal.allometry.names import plain, similar
-from rodal.errors import InputError, Problem
+from rodal.allometry.names import did_you_mean, plain, similar
+from rodal.errors import InputError, problem
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,4 @@ def find_province(text: object, source: str | Path = "province") -> Province:
         return known[typed]
     inside = sorted({p.name for p in known.values() if plain(p.region) == typed})
     near = inside or similar(typed, {key: p.name for key, p in known.items() if not key.isdigit()})
-    hint = f"Did you mean {' or '.join(near)}? " if near else ""
-    raise InputError(
-        Problem(
-            source,
-            f"'{text}' is not a Spanish province",
-            f"{hint}Give its name or its INE code (1 to 52); outside Spain, give none.",
-        )
-    )
+    raise InputError(problem("province_unknown", source, text=str(text), hint=did_you_mean(near)))

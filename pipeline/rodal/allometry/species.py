@@ -11,8 +11,8 @@ from functools import cache
 from pathlib import Path
 
 from rodal.allometry.coefficients import listed, read_table
-from rodal.allometry.names import plain, similar
-from rodal.errors import InputError, Problem
+from rodal.allometry.names import did_you_mean, either, plain, similar
+from rodal.errors import InputError, problem
 from rodal.package_tables import Row
 
 _SAME_WORD = {"x": "", "sp": "spp", "ssp": "subsp"}
@@ -117,18 +117,11 @@ def find_species(text: object, source: str | Path = "species") -> Species:
     if len(found) == 1:
         return found[0]
     if found:
-        names = " or ".join(species.name for species in found)
-        raise InputError(Problem(source, f"'{text}' could be {names}", "Give the full Latin name."))
-    raise InputError(Problem(source, f"'{text}' is not a known species", _remedy(_key(text))))
-
-
-def _remedy(typed: str) -> str:
-    names = {key: found[0].name for key, found in _by_spelling().items() if not key.isdigit()}
-    near = similar(typed, names)
-    hint = f"Did you mean {' or '.join(near)}? " if near else ""
-    genus = names.get(f"{typed.partition(' ')[0]} spp")
-    wider = f"'{genus}'" if genus else "'Other conifers' or 'Other broadleaves'"
-    return (
-        f"{hint}Give one Latin name, Spanish name or IFN code; a mixed stand has a polygon for "
-        f"each species. For a species that is not listed, {wider} selects general equations."
-    )
+        names = either([species.name for species in found])
+        raise InputError(problem("species_ambiguous", source, text=str(text), names=names))
+    typed = _key(text)
+    known = {key: named[0].name for key, named in _by_spelling().items() if not key.isdigit()}
+    hint = did_you_mean(similar(typed, known))
+    genus = known.get(f"{typed.partition(' ')[0]} spp")
+    wider = f"'{genus}'" if genus else either(["'Other conifers'", "'Other broadleaves'"])
+    raise InputError(problem("species_unknown", source, text=str(text), hint=hint, wider=wider))

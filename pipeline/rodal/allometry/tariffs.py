@@ -14,6 +14,8 @@ from rodal.allometry.coefficients import STAND_IN, listed, read_table
 from rodal.allometry.formula import MAX_LENGTH, Step, added, evaluate
 from rodal.allometry.provinces import Province
 from rodal.allometry.species import Species
+from rodal.glossary.terms import phrase
+from rodal.glossary.words import Words
 
 MIN_DBH_CM = 7.5
 MAX_DBH_CM = 80.0  # the IFN states no limit, but many of its polynomials turn over by here
@@ -80,15 +82,15 @@ def tariff_step(model: int, given: Mapping[str, float], source: str, status: str
     return Step(COLUMNS[parameter], formula, f"{source}, model {model}", status)
 
 
-def why_impossible(model: int, given: Mapping[str, float]) -> str | None:
+def why_impossible(model: int, given: Mapping[str, float]) -> Words | None:
     """What no tree could have, if these coefficients give it: a slip in a digit or a unit."""
     return _screened(MODELS[model][0], _dm3(model, given))
 
 
 @cache  # provinces and stem forms share most of their equations
-def _screened(parameter: str, formula: str) -> str | None:
+def _screened(parameter: str, formula: str) -> Words | None:
     if len(formula) > MAX_LENGTH / 2:
-        return "has a coefficient that is far too large or too small"
+        return phrase("tariff_extreme_coefficient")
 
     def tried(dbh_cm: float, height_m: float) -> tuple[float, float]:
         tree = {"dbh_cm": dbh_cm, "height_m": height_m}
@@ -100,13 +102,19 @@ def _screened(parameter: str, formula: str) -> str | None:
     for dbh_cm, height_m in trees:
         dm3, cylinder_dm3 = tried(dbh_cm, height_m)
         if math.isnan(dm3) or not low <= max(dm3, 0) / cylinder_dm3 <= high:
-            amount = "no number" if math.isnan(dm3) else f"{dm3:.4g} dm3"
-            return (
-                f"gives {amount} as the {parameter} of a tree of {dbh_cm} cm and {height_m} m; "
-                f"a cylinder of that size holds {cylinder_dm3:.0f} dm3"
+            amount = (
+                phrase("tariff_no_number") if math.isnan(dm3) else phrase("tariff_amount", dm3=dm3)
+            )
+            return phrase(
+                "tariff_beyond_cylinder",
+                amount=amount,
+                parameter=parameter,
+                dbh_cm=dbh_cm,
+                height_m=height_m,
+                cylinder_dm3=cylinder_dm3,
             )
     if not any(tried(dbh_cm, 12)[0] > 0 for dbh_cm in (10, 25, 40)):
-        return f"gives no {parameter} at all for trees of 10, 25 and 40 cm"
+        return phrase("tariff_gives_nothing", parameter=parameter)
     return None
 
 

@@ -8,7 +8,7 @@ age is published. Eucalypts that it does not list take the models of E. globulus
 from rodal.allometry.coefficients import by_taxon, status_of
 from rodal.allometry.formula import Step
 from rodal.allometry.species import Species
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 from rodal.package_tables import Row
 
 PREDICTORS = {
@@ -48,7 +48,13 @@ def young_step(species: Species, predictor: str, model: int | None = None) -> St
     for row, taxon in _rows(species):
         if row["predictor"] == predictor and model in (None, int(row["model"])):
             return _step(row, taxon)
-    known = ", ".join(dict.fromkeys(row["predictor"] for row, _ in _rows(species)))
-    wanted = f"{model} " if model else ""
-    cause = f"there is no young-tree model {wanted}on '{predictor}' for {species.name}"
-    raise InputError(Problem("model", cause, f"Use a model on one of: {known}."))
+    raise InputError(
+        problem(
+            "young_model_missing",
+            "model",
+            number=f"{model} " if model else "",
+            predictor=predictor,
+            species=species.name,
+            known=dict.fromkeys(row["predictor"] for row, _ in _rows(species)),
+        )
+    )

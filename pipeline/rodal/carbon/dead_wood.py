@@ -10,8 +10,9 @@ import pandas as pd
 from rodal.allometry.names import plain
 from rodal.allometry.provinces import Province
 from rodal.carbon.units import CO2_PER_CARBON
-from rodal.errors import InputError, Problem
-from rodal.notices import Equation, Notice
+from rodal.errors import InputError, problem
+from rodal.glossary.terms import phrase
+from rodal.notices import Equation, Notice, notice
 from rodal.package_tables import table_frame
 
 _NATIONAL_CODE = 0
@@ -26,14 +27,7 @@ MIN_COVER_PCT = 20
 AREA_UNCERTAINTY_PCT = 15.0
 STOCK_UNCERTAINTY_PCT = 100.0
 
-PUBLISHED_NOTICE = Notice(
-    "dead_wood_published",
-    "note",
-    f"The published dead-wood stock is a mean for forest with at least {MIN_COVER_PCT} % cover, "
-    "not a measurement of this land.",
-    f"La madera muerta publicada es una media del bosque con al menos un {MIN_COVER_PCT} % de "
-    "fracción de cabida cubierta, no una medición de este terreno.",
-)
+PUBLISHED_NOTICE = notice("dead_wood_published", cover_pct=MIN_COVER_PCT)
 
 LAND_USES = {
     "forest": ("FL", "forest land", "bosque", "forestal", "tierras forestales"),
@@ -85,8 +79,7 @@ def published_stock(province: Province | None = None) -> DeadWood:
     """The mean stock of a province's forest, or of Spain's."""
     code = province.code if province else _NATIONAL_CODE
     if province and code not in published_stocks().index:
-        cause = f"no dead-wood stock is published for {province.name}"
-        raise InputError(Problem("province", cause, "Use the national stock, or field volumes."))
+        raise InputError(problem("dead_wood_not_published", "province", province=province.name))
     row = published_stocks().loc[code]
     return DeadWood(row["province"], float(row["biomass_t_ha"]), float(row["carbon_t_ha"]))
 
@@ -113,8 +106,7 @@ def land_use(text: str) -> str:
     for use, others in LAND_USES.items():
         if plain(text) in map(plain, (use, *others)):
             return use
-    remedy = f"Choose from {', '.join(LAND_USES)}."
-    raise InputError(Problem("land use", f"'{text}' is not a land use", remedy))
+    raise InputError(problem("land_use_unknown", phrase("the_land_use"), text=text, uses=LAND_USES))
 
 
 def transition(
@@ -149,26 +141,13 @@ def transition(
 
 
 def transition_caveats(change: Transition, stand_in_errors: bool) -> Iterator[Notice]:
-    if change.years:
-        en, es = (
-            (f"forest gained in the last {GAIN_YEARS} years", f"forestada en {GAIN_YEARS} años")
-            if change.years == GAIN_YEARS
-            else ("forest cleared this year", "deforestada este año")
-        )
-        yield Notice(
-            "dead_wood_sign",
-            "note",
-            f"Removals of CO₂ are negative and emissions positive. The area is that of {en}.",
-            f"Las absorciones son negativas y las emisiones, positivas. La superficie es la {es}.",
-        )
+    if change.years == GAIN_YEARS:
+        yield notice("dead_wood_sign", area=phrase("forest_gained", years=GAIN_YEARS))
+    elif change.years:
+        yield notice("dead_wood_sign", area=phrase("forest_cleared"))
     if stand_in_errors:
-        area, stock = f"{AREA_UNCERTAINTY_PCT:g} %", f"{STOCK_UNCERTAINTY_PCT:g} %"
-        yield Notice(
-            "dead_wood_uncertainty",
-            "note",
-            f"Uncertainties not given are stand-ins: {area} for the area, {stock} for the stock.",
-            f"Las incertidumbres no indicadas son sustitutas: {area} en superficie y {stock} en "
-            "existencias.",
+        yield notice(
+            "dead_wood_uncertainty", area_pct=AREA_UNCERTAINTY_PCT, stock_pct=STOCK_UNCERTAINTY_PCT
         )
 
 

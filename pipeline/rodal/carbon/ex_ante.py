@@ -7,10 +7,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from rodal.allometry.names import plain, similar
+from rodal.allometry.names import either, plain, similar
 from rodal.allometry.species import find_species
-from rodal.errors import InputError, Problem
-from rodal.notices import Equation, Notice
+from rodal.errors import InputError, problem
+from rodal.glossary.terms import phrase
+from rodal.notices import Equation, Notice, notice
 from rodal.package_tables import table_frame
 
 AGES_YEARS = (20, 25, 30, 35, 40)
@@ -19,6 +20,12 @@ POOL_SHARE = 0.1
 MIN_PERMANENCE_YEARS = 30
 _ELSEWHERE = "Resto"
 _SHARED_ROWS = {"Juniperus communis": "Juniperus oxycedrus"}
+# The glossary's phrase for each remark in the table.
+_REMARKS = {
+    "falls with age": "ex_ante_falls",
+    "zero at 20 years": "ex_ante_zero",
+    "borrowed from a similar species": "ex_ante_borrowed",
+}
 
 
 @dataclass(frozen=True)
@@ -63,14 +70,7 @@ ADVANCE_EQUATION = Equation(
     "Registry entry 2021-b149, in Bosques Biodiversos 2024",
     "inferred",
 )
-ADVANCE_NOTICE = Notice(
-    "ex_ante_advance",
-    "note",
-    "The split of the 20 % advance between what is available and the guarantee pool is inferred "
-    "from one entry of the registry.",
-    "El reparto del anticipo del 20 % entre lo disponible y la bolsa de garantía se ha deducido de "
-    "una sola inscripción del registro.",
-)
+ADVANCE_NOTICE = notice("ex_ante_advance")
 
 
 def advance(expected_co2_t: float) -> Advance:
@@ -118,54 +118,26 @@ def find_absorption(
     found = [row for row in rows if words and words <= set(plain(row.variant).split())]
     if len(found) == 1:
         return found[0]
-    choices = "; ".join(row.variant for row in rows)
-    remedy = f"Choose from: {choices}." if choices else "Leave the variant out."
-    raise InputError(Problem(source, f"'{variant}' names no single row of {taxon}", remedy))
+    if choices := "; ".join(row.variant for row in rows):
+        raise InputError(
+            problem(
+                "ex_ante_variant_unknown", source, variant=variant, taxon=taxon, choices=choices
+            )
+        )
+    raise InputError(problem("ex_ante_no_variants", source, variant=variant, taxon=taxon))
 
 
 def caveats(row: Absorption, variant_given: bool, years: float) -> Iterator[Notice]:
     """What qualifies a promise made with this row for this period."""
     if row.variant and not variant_given:
         others = "; ".join(r.variant for r in absorptions() if r.taxon == row.taxon and r != row)
-        yield Notice(
-            "ex_ante_variant",
-            "warning",
-            f"{row.taxon}: no variant was given, so the row for the rest of Spain is used. The "
-            f"others can be many times higher: {others}.",
-            f"{row.taxon}: sin variante indicada, se usa la fila del resto de España. Las demás "
-            f"pueden ser varias veces mayores: {others}.",
-        )
+        yield notice("ex_ante_variant", taxon=row.taxon, others=others)
     if row.note or row.basis.startswith("borrowed"):
-        remark = row.note or row.basis
-        yield Notice(
-            "ex_ante_row",
-            "note",
-            f"{row.name}: MITECO's row is used as printed ({remark}).",
-            f"{row.name}: la fila del MITECO se usa tal como se publicó ({_REMARKS_ES[remark]}).",
-        )
+        yield notice("ex_ante_row", row=row.name, remark=phrase(_REMARKS[row.note or row.basis]))
     if years < MIN_PERMANENCE_YEARS:
-        yield Notice(
-            "ex_ante_short",
-            "warning",
-            f"The registry asks for {MIN_PERMANENCE_YEARS} years at least. Under {AGES_YEARS[0]} "
-            "there is no table, and a straight line from planting overstates growth.",
-            f"El registro exige al menos {MIN_PERMANENCE_YEARS} años. Por debajo de "
-            f"{AGES_YEARS[0]} no hay tabla, y la recta desde la plantación exagera el crecimiento.",
-        )
+        yield notice("ex_ante_short", least_years=MIN_PERMANENCE_YEARS, first_years=AGES_YEARS[0])
     if years > AGES_YEARS[-1]:
-        yield Notice(
-            "ex_ante_long",
-            "warning",
-            f"The table ends at {AGES_YEARS[-1]} years; no growth is counted after that.",
-            f"La tabla termina a los {AGES_YEARS[-1]} años; no se cuenta crecimiento posterior.",
-        )
-
-
-_REMARKS_ES = {
-    "falls with age": "baja con la edad",
-    "zero at 20 years": "cero a los 20 años",
-    "borrowed from a similar species": "asimilada a otra especie",
-}
+        yield notice("ex_ante_long", last_years=AGES_YEARS[-1])
 
 
 def _taxon(species: str, source: str) -> str:
@@ -176,6 +148,5 @@ def _taxon(species: str, source: str) -> str:
         if taxon := taxa.get(plain(_SHARED_ROWS.get(name, name))):
             return taxon
     near = similar(plain(species), taxa)
-    like = f", such as {' or '.join(near)}" if near else ""
-    remedy = f"Name a similar species that has a row{like}; `rodal exante --list` shows them."
-    raise InputError(Problem(source, f"MITECO's table has no row for '{species}'", remedy))
+    such_as = phrase("ex_ante_such_as", names=either(near)) if near else ""
+    raise InputError(problem("ex_ante_no_row", source, species=species, such_as=such_as))

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rodal.array_types import Floats
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
+from rodal.glossary.terms import phrase
 from rodal.notices import Equation
 from rodal.package_tables import table_frame
 
@@ -33,9 +34,7 @@ class Yasso:
         sensitivity = _POOLS["temperature_sensitivity"].to_numpy()
         factor = 1 + sensitivity * _PER_DEGREE_DAY * warmth + _PER_DROUGHT_MM * moisture
         if (factor <= 0).any():
-            cause = "the climate is so cold or dry that the soil model stops all decay"
-            remedy = "Check the degree days and the drought index (mm, summer only)."
-            raise InputError(Problem("climate", cause, remedy))
+            raise InputError(problem("soil_climate_extreme", phrase("the_climate")))
         shares = _POOLS.reindex(columns="to_" + _POOLS.index, fill_value=0.0)
         rates = np.minimum(_POOLS["rate_per_year"].to_numpy() * factor, 1)
         return cls(rates, shares.to_numpy(float).T)

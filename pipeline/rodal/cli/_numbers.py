@@ -8,7 +8,8 @@ import typer
 from pydantic import TypeAdapter, ValidationError
 
 from rodal.config.base import Number
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
+from rodal.glossary.words import Words
 
 
 def number(flag: str, description: str, low: float, high: float, count: bool = False) -> Any:
@@ -20,31 +21,23 @@ def number(flag: str, description: str, low: float, high: float, count: bool = F
         except ValidationError:
             value = math.nan
         if not low <= value <= high or (count and re.fullmatch(r"\d{1,3}\.\d{3}", text)):
-            cause = f"'{text}' is not a plain number from {low:g} to {high:g}"
-            raise InputError(Problem(flag, cause, "Check the unit, and use no thousands marks."))
+            raise InputError(problem("option_not_a_number", flag, text=text, low=low, high=high))
         return value
 
     return typer.Option(flag, help=description, parser=parse, metavar="NUMBER")
 
 
-def require(purpose: str, **options: object) -> None:
+def require(when: Words, **options: object) -> None:
     """Refuse to go on without these options, named as their flags."""
-    _complain(
-        [name for name, value in options.items() if value is None], "is missing", "Give it", purpose
-    )
+    if missing := [flag_of(name) for name, value in options.items() if value is None]:
+        raise InputError(*(problem("option_missing", flag, when=when) for flag in missing))
 
 
-def refuse(purpose: str, **options: object) -> None:
+def refuse(when: Words, **options: object) -> None:
     """Refuse options that would be ignored."""
-    _complain(
-        [name for name, value in options.items() if value is not None],
-        "has no effect",
-        "Leave it out",
-        purpose,
-    )
+    if unused := [flag_of(name) for name, value in options.items() if value is not None]:
+        raise InputError(*(problem("option_unused", flag, when=when) for flag in unused))
 
 
-def _complain(names: list[str], cause: str, remedy: str, purpose: str) -> None:
-    flags = [f"--{name.strip('_').replace('_', '-')}" for name in names]
-    if flags:
-        raise InputError(*(Problem(flag, cause, f"{remedy} {purpose}.") for flag in flags))
+def flag_of(name: str) -> str:
+    return "--" + name.strip("_").replace("_", "-")

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 from rodal.notices import Notice
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ CsvOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 
 JSON_VERSION = 1
+_CHART_FORMATS = (".png", ".svg", ".pdf")
 
 
 def answer(
@@ -73,16 +74,20 @@ def answer(
     print("\n\n".join(filter(None, blocks)).encode(encoding, "replace").decode(encoding))
 
 
+def check_chart_name(path: Path | None) -> None:
+    if path is not None and path.suffix.lower() not in _CHART_FORMATS:
+        raise InputError(problem("chart_format_unknown", path))
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Report a file that cannot be written as the user's to put right."""
-    remedy = "Name a file in a folder you can write to, and close it in other programs."
     if path.is_dir():
-        raise InputError(Problem(path, "this is a folder, not a file", remedy))
+        raise InputError(problem("answer_file_is_folder", path))
     try:
         yield
     except OSError as error:
-        raise InputError(Problem(path, f"cannot be written ({error.strerror})", remedy)) from error
+        raise InputError(problem("answer_file_unwritable", path, reason=error.strerror)) from error
 
 
 def _plain(value: object) -> object:

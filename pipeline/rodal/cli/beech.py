@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from pydantic import ValidationError
 
-from rodal.cli._numbers import number, refuse, require
-from rodal.cli._tables import CsvOption, JsonOption, answer, writing
+from rodal.allometry.names import either
+from rodal.cli._numbers import flag_of, number, refuse, require
+from rodal.cli._tables import CsvOption, JsonOption, answer, check_chart_name, writing
 from rodal.config.beech import BeechOptions
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
+from rodal.glossary.terms import phrase
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,7 +137,7 @@ def _refuse_unused(
         (("uneven-aged",), {_FLAGS.get(name, name): v for name, v in transformation.items()}),
     ):
         if not result.years.keys() & regimes:
-            refuse(f"or add --regime {' or '.join(regimes)}", **options)
+            refuse(phrase("when_regime_absent", regimes=either(regimes)), **options)
 
 
 def _shares(text: str | None) -> dict[str, str] | None:
@@ -152,9 +154,9 @@ def _validated(settings: dict[str, object]) -> BeechOptions:
         problems = []
         for fault in error.errors():
             name = str(fault["loc"][fault["loc"][0] == "transformation"])
-            flag = "--" + _FLAGS.get(name, name.replace("_", "-"))
+            flag = flag_of(_FLAGS.get(name, name))
             cause = fault["msg"].removeprefix("Value error, ")
-            problems.append(Problem(flag, cause, "See `rodal beech --help`."))
+            problems.append(problem("option_invalid", flag, reason=cause, command="beech"))
         raise InputError(*problems) from None
 
 
@@ -171,11 +173,11 @@ def _start(
     from rodal.inputs.sheets.beech import read_diameters
 
     if height is not None:
-        refuse("with --height, which sets it", site_index=site_index)
-        require("with --height", age=age if age > 1 else None)
+        refuse(phrase("when_set_by", other="--height"), site_index=site_index)
+        require(phrase("when_with", other="--height"), age=age if age > 1 else None)
         site_index = site_index_m(height, age)
     if diameters is not None:
-        refuse("with --diameters, which sets it", stems=stems, basal_area=basal_area)
+        refuse(phrase("when_set_by", other="--diameters"), stems=stems, basal_area=basal_area)
         return Start.measured(site_index, age, read_diameters(diameters))
     return Start(site_index, age, stems, basal_area)
 
@@ -189,10 +191,7 @@ def _write_files(
     if chart is not None:
         from rodal.outputs.beech_chart import beech_chart
 
-        if chart.suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise InputError(
-                Problem(chart, "is not a chart's name", "End it in .png, .svg or .pdf.")
-            )
+        check_chart_name(chart)
         with writing(chart):
             chart.parent.mkdir(parents=True, exist_ok=True)
             beech_chart(result.yearly).savefig(chart, dpi=150)

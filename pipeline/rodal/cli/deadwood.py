@@ -8,6 +8,7 @@ import typer
 
 from rodal.cli._numbers import number, refuse, require
 from rodal.cli._tables import CsvOption, JsonOption, answer
+from rodal.glossary.terms import phrase
 
 if TYPE_CHECKING:
     from rodal.carbon.dead_wood import DeadWood
@@ -48,21 +49,21 @@ def command(
         return answer(stocks, csv, as_json, printed=list(stocks.columns[:4]))
     more, notices = {}, []
     if volumes is None:
-        refuse("unless --volumes is given", density=density)
+        refuse(phrase("when_no_volumes"), density=density)
         stock = dead_wood.published_stock(None if province is None else find_province(province))
         notices.append(dead_wood.PUBLISHED_NOTICE)
     else:
-        refuse("when --volumes is given", province=province)
+        refuse(phrase("when_volumes"), province=province)
         measured = read_dead_wood(volumes, density).table[list(dead_wood.FIELD_COLUMNS)]
         stock = dead_wood.measured_stock(measured)
         more["decay_classes"] = dead_wood.by_decay_class(measured)
 
     errors = {"area_uncertainty": area_uncertainty, "stock_uncertainty": stock_uncertainty}
     if from_ is None and to is None:
-        refuse("without --from and --to", **errors)
+        refuse(phrase("when_no_land_uses"), **errors)
         result = _stock(stock, 1.0 if area_ha is None else area_ha)
     else:
-        require("for a change of land use", from_=from_, to=to, area_ha=area_ha)
+        require(phrase("when_land_use_changes"), from_=from_, to=to, area_ha=area_ha)
         assert from_ is not None and to is not None and area_ha is not None
         change = dead_wood.transition(from_, to, area_ha, stock, *errors.values())
         uses = {"from_use": dead_wood.land_use(from_), "to_use": dead_wood.land_use(to)}

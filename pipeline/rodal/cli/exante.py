@@ -7,7 +7,8 @@ import typer
 
 from rodal.cli._numbers import number, refuse, require
 from rodal.cli._tables import CsvOption, JsonOption, answer
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, Problem, collecting, problem
+from rodal.glossary.terms import phrase
 from rodal.notices import Notice
 
 if TYPE_CHECKING:
@@ -56,18 +57,24 @@ def command(
         return answer(table, csv, as_json, printed=list(table.columns[:7]))
     factors = {"bef": bef, "root_shoot": root_shoot, "carbon_fraction": carbon_fraction}
     if volume_m3 is not None:
-        refuse("with --volume-m3", trees=trees, stems_ha=stems_ha, area_ha=area_ha, years=years)
+        refuse(
+            phrase("when_with", other="--volume-m3"),
+            trees=trees,
+            stems_ha=stems_ha,
+            area_ha=area_ha,
+            years=years,
+        )
         result = _expanded(species or [], volume_m3, {"density_t_m3": density, **factors})
         return answer(pd.DataFrame([result]), csv, as_json, summary=result if as_json else None)
 
-    refuse("without --volume-m3", density=density, **factors)
-    require("to use MITECO's table", species=species)
+    refuse(phrase("when_without", other="--volume-m3"), density=density, **factors)
+    require(phrase("when_ex_ante_table"), species=species)
     if stems_ha is None:
-        require("or give --stems-ha and --area-ha", trees=trees)
-        refuse("with --trees, which is already a total", area_ha=area_ha)
+        require(phrase("when_no_density"), trees=trees)
+        refuse(phrase("when_trees_are_total"), area_ha=area_ha)
     else:
-        refuse("with --stems-ha", trees=trees)
-        require("with --stems-ha", area_ha=area_ha)
+        refuse(phrase("when_with", other="--stems-ha"), trees=trees)
+        require(phrase("when_with", other="--stems-ha"), area_ha=area_ha)
         trees = [stems * (area_ha or 0) for stems in stems_ha]
     years = years or ex_ante.MIN_PERMANENCE_YEARS
     table, notices = _promised(species or [], trees or [], years)
@@ -84,8 +91,11 @@ def _promised(
     from rodal.carbon import ex_ante
 
     if len(species) != len(trees):
-        cause = f"{len(species)} species come with {len(trees)} numbers of trees"
-        raise InputError(Problem("--species", cause, "Give one number for each, in order."))
+        raise InputError(
+            problem(
+                "exante_counts_differ", "--species", n_species=len(species), n_numbers=len(trees)
+            )
+        )
     rows = []
     notices: list[Notice] = []
     problems: list[Problem] = []
@@ -108,12 +118,12 @@ def _expanded(
     from rodal.carbon.units import CO2_PER_CARBON
 
     if len(species) > 1:
-        raise InputError(Problem("--species", "a volume has one species", "Run it once for each."))
+        raise InputError(problem("exante_volume_of_mixture", "--species"))
     name = find_species(species[0], "--species").name if species else ""
     stated = {factor: value for factor, value in given.items() if value is not None}
     factors = {"carbon_fraction": CARBON_FRACTION} | published_factors(name) | stated
     require(
-        "for this species: factors are built in only for Pinus pinaster and Quercus ilex",
+        phrase("when_no_factors"),
         density=factors.get("density_t_m3"),
         bef=factors.get("bef"),
         root_shoot=factors.get("root_shoot"),

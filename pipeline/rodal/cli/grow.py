@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from pydantic import ValidationError
 
-from rodal.cli._numbers import number, refuse, require
-from rodal.cli._tables import CsvOption, JsonOption, answer, writing
+from rodal.cli._numbers import flag_of, number, refuse, require
+from rodal.cli._tables import CsvOption, JsonOption, answer, check_chart_name, writing
 from rodal.config.rotation import Management
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, Problem, collecting, problem
+from rodal.glossary.terms import phrase
 from rodal.notices import Language
 
 if TYPE_CHECKING:
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 
 _Number = float | None
 _CUTS = "Such as '30:900 60:25m2 80:20%G': age, then stems or basal area left, or share cut."
-_CHART_FORMATS = (".png", ".svg", ".pdf")
 
 
 def _text(description: str, metavar: str) -> typer.models.OptionInfo:
@@ -70,11 +70,11 @@ def command(
     from rodal.growth.models import find_model
 
     if list_:
-        refuse("with --list", model=model)
+        refuse(phrase("when_with", other="--list"), model=model)
         return answer(summaries.model_table(), csv, as_json, printed=summaries.MODEL_COLUMNS)
     problems: list[Problem] = []
     with collecting(problems):
-        require("(`rodal grow --list` names the models)", model=model)
+        require(phrase("when_model_needed"), model=model)
         find_model(model or "", source="--model")
     with collecting(problems):
         settings = _settings(
@@ -88,9 +88,8 @@ def command(
         )
     with collecting(problems):
         _check_stand(site_index, site_age, height, age, stems, basal_area)
-    if chart is not None and chart.suffix.lower() not in _CHART_FORMATS:
-        remedy = f"End its name with {', '.join(_CHART_FORMATS)}."
-        problems.append(Problem(chart, "a chart cannot be saved in this format", remedy))
+    with collecting(problems):
+        check_chart_name(chart)
     if problems:
         raise InputError(*problems)
 
@@ -127,10 +126,10 @@ def _settings(**given: object) -> Management:
     except ValidationError as error:
         problems = []
         for fault in error.errors():
-            flag = "--" + str(fault["loc"][0]).replace("_", "-")
+            flag = flag_of(str(fault["loc"][0]))
             part = f"{fault['loc'][2]}: " if len(fault["loc"]) > 2 else ""
             cause = part + fault["msg"].removeprefix("Value error, ")
-            problems.append(Problem(flag, cause, "See `rodal grow --help`."))
+            problems.append(problem("option_invalid", flag, reason=cause, command="grow"))
         raise InputError(*problems) from None
 
 
@@ -143,12 +142,12 @@ def _check_stand(
     basal_area: _Number,
 ) -> None:
     if site_index is None:
-        refuse("without --site-index", site_age=site_age)
+        refuse(phrase("when_without", other="--site-index"), site_age=site_age)
     if height is not None:
-        refuse("with --height, which gives the site", site_index=site_index)
-        require("with --height", age=age)
+        refuse(phrase("when_height_gives_site"), site_index=site_index)
+        require(phrase("when_with", other="--height"), age=age)
     if age is not None and (basal_area is not None or height is None):
-        require("for a stand of that --age", stems=stems)
+        require(phrase("when_stand_has_age"), stems=stems)
 
 
 def _root_ratio(text: str, model: "Model") -> str | float:
@@ -156,8 +155,15 @@ def _root_ratio(text: str, model: "Model") -> str | float:
         return text.lower()
     if re.fullmatch(r"[0-2]([.,]\d+)?", text):
         return float(text.replace(",", "."))
-    remedy = f"Give a number below 3, such as 0.25, or one of {', '.join(model.root_ratios)}."
-    raise InputError(Problem("--root-ratio", f"{model.species} has no ratio '{text}'", remedy))
+    raise InputError(
+        problem(
+            "grow_root_ratio_unknown",
+            "--root-ratio",
+            species=model.species,
+            text=text,
+            known=model.root_ratios,
+        )
+    )
 
 
 def _compared(
@@ -174,11 +180,17 @@ def _compared(
 
     (height_m, height_age), age = site, start[0]
     if model.zone is None:
-        refuse(f"with {model.name}", zone=settings.zone)
+        refuse(phrase("when_with", other=model.name), zone=settings.zone)
     typed = (*(settings.thinnings or ()), *(settings.extended_thinnings or ()))
     if early := [str(c) for c in typed if age is None and c.age_years < model.start_years]:
-        cause = f"{early[0]} comes before the model's first row, at {model.start_years:g} years"
-        raise InputError(Problem("--thinnings", cause, "Start earlier, with --age and --stems."))
+        raise InputError(
+            problem(
+                "grow_thinning_too_early",
+                "--thinnings",
+                cut=early[0],
+                start_years=model.start_years,
+            )
+        )
     plan = replace(make_plan(model, settings, age or 0, model.name), root_ratio=root_ratio)
     try:
         site_index_m = height_m and model.site_index_of(
@@ -186,11 +198,7 @@ def _compared(
         )
         return compare(plan, Stand(site_index_m, *start))
     except OutsideModel as error:
-        remedy = (
-            "Compare the stand, its rotations and its thinnings with `rodal grow --list`. A small "
-            "stand can start later, from --age, --stems and --basal-area."
-        )
-        raise InputError(Problem(model.name, str(error), remedy)) from None
+        raise InputError(problem("grow_outside_model", model.name, reason=error.args[0])) from None
 
 
 def _draw(table: "pd.DataFrame", title: str, language: Language, path: Path) -> None:

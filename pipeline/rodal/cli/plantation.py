@@ -8,7 +8,7 @@ import typer
 
 from rodal.cli._numbers import number
 from rodal.cli._tables import CsvOption, JsonOption, answer
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, Problem, collecting, problem
 from rodal.flag_notices import flag_notices
 from rodal.notices import Notice
 
@@ -45,13 +45,12 @@ def tree(
 
     kind = find_species(species, "--species")
     if dbh and height and height < BREAST_HEIGHT_M:
-        raise InputError(Problem("--dbh", "a plant under 1.30 m has none", "Give --rcd instead."))
+        raise InputError(problem("plantation_dbh_of_short_plant", "--dbh"))
     given = pd.DataFrame([(height, rcd, dbh, crown_area)], columns=MEASURES, dtype=float)
     table = pd.concat(weigh(kind, given, model, age) for model in _MODELS)
     table = table[table["model"] != ""].drop_duplicates("model").reset_index(drop=True)
     if table.empty:
-        cause = f"no model of {kind.name} takes these measurements"
-        raise InputError(Problem("tree", cause, "Give --height, and --rcd or --dbh if known."))
+        raise InputError(problem("plantation_no_tree_model", "tree", species=kind.name))
     for field in ("formula", "status", "source"):
         table[field] = [getattr(models_of(kind)[model], field) for model in table["model"]]
     table.insert(0, "species", kind.name)
@@ -83,8 +82,14 @@ def stand(
 
     kind = find_species(species, "--species")
     if (model := StandModel.of(kind)) is None:
-        remedy = f"Use field plots, or one of: {', '.join(modelled_species())}."
-        raise InputError(Problem("--species", f"{kind.name} has no stand model", remedy))
+        raise InputError(
+            problem(
+                "plantation_no_stand_model",
+                "--species",
+                species=kind.name,
+                known=modelled_species(),
+            )
+        )
     ages = [age, *range(math.floor(age) + 1, to_age + 1)]
     table = projection(kind, model, height, stems_ha, ages)
     table.insert(
@@ -120,9 +125,7 @@ def from_plots(
 
     problems: list[Problem] = []
     if model not in _MODELS:
-        problems.append(
-            Problem("--model", f"there is no '{model}'", "Use auto, 1 to 8 or special.")
-        )
+        problems.append(problem("plantation_model_unknown", "--model", model=model))
     sample = None
     with collecting(problems):
         sample = read_plots(plots, area_ha)
@@ -137,8 +140,8 @@ def from_plots(
     used = weighed.groupby(["species", "model"])["count"].sum().rename("n_trees").reset_index()
     notices = [
         notice
-        for name, own in weighed.groupby("species")
-        for notice in flag_notices(own["flags"], name)
+        for name, plants in weighed.groupby("species")
+        for notice in flag_notices(plants["flags"], name)
     ]
     answer(
         table,
@@ -161,7 +164,7 @@ def _weighed(sheet: "Sheet", model: str, age: float | None) -> "pd.DataFrame":
     if living.empty:
         raise InputError(sheet.problem([], "status", "has no living plant.", "Check that column."))
     weighed = pd.concat(
-        weigh(find_species(name), own, model, age) for name, own in living.groupby("species")
+        weigh(find_species(name), plants, model, age) for name, plants in living.groupby("species")
     )
     if len(rows := weighed.index[weighed["model"] == ""].sort_values()):
         cause = f"model {model} does not cover the species, or lacks a measurement."

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, Problem, problem
+from rodal.glossary.terms import phrase
 
 QUANTITIES = ("stems_ha", "biomass_above_t_ha", "biomass_root_t_ha", "carbon_t_ha", "co2_t_ha")
 
@@ -60,13 +61,11 @@ def estimate_from_plots(plots: pd.DataFrame, confidence_pct: float = 90) -> pd.D
 
 
 def _problems(stratum: str, plots: pd.DataFrame) -> list[Problem]:
-    place = f"stratum {stratum}" if stratum else "plots"
+    place = phrase("sampled_stratum", name=stratum) if stratum else phrase("sampled_plots")
     if len(plots) < 2:
-        remedy = "Measure at least two plots in each stratum, or join it to another."
-        return [Problem(place, "one plot gives no sampling error", remedy)]
+        return [problem("stratum_of_one_plot", place)]
     if _sampled_share(plots) > 1 + 1e-9:
-        remedy = "Give the plots' radius in m or their area in m², and the land's area in ha."
-        return [Problem(place, "the plots are larger than the land they sample", remedy)]
+        return [problem("plots_larger_than_land", place)]
     return []
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from rodal.allometry.coefficients import by_taxon
 from rodal.allometry.formula import evaluate_scalar, variables
+from rodal.glossary.terms import phrase
 from rodal.growth import curves, forms
 from rodal.growth.state import OutsideModel, State
 
@@ -51,12 +52,12 @@ class Formula:
             value = self.function(*arguments)
         except (ArithmeticError, ValueError):
             value = math.nan
-        if not 0 < value < math.inf:
-            stand = arguments[0]
-            when = f" at {stand.t:g} years" if isinstance(stand, State) else ""
-            name = self.quantity.replace("_", " ")
-            raise OutsideModel(f"the {name} equation has no positive value{when}")
-        return value
+        if 0 < value < math.inf:
+            return value
+        quantity = phrase(f"equation_of_{self.quantity}")
+        if isinstance(stand := arguments[0], State):
+            raise OutsideModel(phrase("outside_equation_at", quantity=quantity, age_years=stand.t))
+        raise OutsideModel(phrase("outside_equation", quantity=quantity))
 
 
 def read_formula(row: Mapping[str, str]) -> Formula:

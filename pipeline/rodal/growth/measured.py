@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from rodal.glossary.terms import phrase
 from rodal.growth.models import Model, find_model, model_names
 from rodal.growth.plan import Plan
 from rodal.growth.rotations import Comparison, Stand, compare
@@ -42,7 +43,7 @@ def project(plan: Plan, measured: Measured) -> Comparison:
     result = compare(plan, stand)
     # The equations fall short for small trees only, yet the factor would multiply the grown stand.
     if result.co2_scale > _LARGEST_YOUNG_SCALING and _is_young(plan.model, measured):
-        raise OutsideModel("the trees are too young or small for it: it gives under half their CO₂")
+        raise OutsideModel(phrase("outside_too_young"))
     found = {
         "large_co2_scaling": _is_large(result.co2_scale),
         "large_volume_scaling": _is_large(result.volume_scale),

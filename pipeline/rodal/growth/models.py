@@ -12,10 +12,11 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from rodal.allometry.coefficients import listed
-from rodal.allometry.names import similar
+from rodal.allometry.names import did_you_mean, similar
 from rodal.allometry.provinces import Province
 from rodal.config.thinning import Schedule, Thinning
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
+from rodal.glossary.terms import phrase
 from rodal.growth.formula import Formula, read_formula
 from rodal.growth.state import OutsideModel
 from rodal.package_tables import Row, table_rows
@@ -79,7 +80,7 @@ class Model:
                 return site
         except OutsideModel:
             pass
-        raise OutsideModel(f"no site curve has {height_m:.1f} m at {age_years:g} years")
+        raise OutsideModel(phrase("outside_site_curves", height_m=height_m, age_years=age_years))
 
     def fitted_for(self, province: Province) -> bool:
         return _among(province, self.fitted_in)
@@ -115,9 +116,8 @@ def find_model(name: str, zone: str | None = None, source: str | Path = "model")
     if row is None:
         names = model_names()
         near = [n for n in names if name.lower() in n] or similar(name, {n: n for n in names})
-        hint = f"Did you mean {' or '.join(near[:3])}? " if near else ""
-        remedy = f"{hint}`rodal grow --list` names them all."
-        raise InputError(Problem(source, f"'{name}' is not a stand model", remedy))
+        hint = did_you_mean(near[:3])
+        raise InputError(problem("stand_model_unknown", source, name=name, hint=hint))
     species = next(r for r in _table("species") if r["species"] == row["species"])
     zone = (zone or row["zone"]) if row["zone"] else None
     equations = {

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rodal.config.rotation import Management
 from rodal.config.thinning import Thinning
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, Problem, problem
 from rodal.growth.formula import Formula, read_formula
 from rodal.growth.models import Model
 
@@ -83,21 +83,29 @@ def _problems(
 ) -> list[Problem]:
     problems = []
     if extended_years <= base_years:
-        cause = (
-            f"the extended rotation ({extended_years:g} years) is not longer than the base "
-            f"rotation ({base_years:g} years)"
+        problems.append(
+            problem(
+                "rotation_not_longer", source, extended_years=extended_years, base_years=base_years
+            )
         )
-        problems.append(Problem(source, cause, "Give both felling ages, the base one first."))
     if settings.method not in (None, *model.methods):
-        cause = f"{model.name} has no method {settings.method}"
-        problems.append(Problem(source, cause, f"Use {model.method}, or give no method."))
-    own = settings.extended_thinnings
+        problems.append(
+            problem(
+                "stand_model_lacks_method",
+                source,
+                model=model.name,
+                method=settings.method,
+                usual=model.method,
+            )
+        )
+    extended_cuts = settings.extended_thinnings
     limits = (
-        (settings.thinnings, extended_years if own is None else base_years),
-        (own, extended_years),
+        (settings.thinnings, extended_years if extended_cuts is None else base_years),
+        (extended_cuts, extended_years),
     )
     for cuts, years in limits:
         if late := [str(cut) for cut in cuts or () if cut.age_years >= years]:
-            cause = f"the thinning {' '.join(late)} does not precede the felling at {years:g} years"
-            problems.append(Problem(source, cause, "Drop it, or lengthen the rotation."))
+            problems.append(
+                problem("thinning_after_felling", source, cuts=" ".join(late), years=years)
+            )
     return problems

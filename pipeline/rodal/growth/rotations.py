@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from rodal.carbon.units import CO2_PER_CARBON
 from rodal.config.thinning import Thinning
+from rodal.glossary.terms import phrase
 from rodal.growth.caveats import plan_flags, row_flags
 from rodal.growth.plan import Plan
 from rodal.growth.simulation import Row, Simulator
@@ -141,7 +142,7 @@ def compare(plan: Plan, stand: Stand | None = None) -> Comparison:
     age_years = model.start_years if stand.age_years is None else stand.age_years
     if age_years > plan.base.years:
         raise OutsideModel(
-            f"the stand starts at {age_years:g} years, after its felling at {plan.base.years:g}"
+            phrase("outside_after_felling", age_years=age_years, felling_years=plan.base.years)
         )
     start = simulator.start(age_years, stand.stems_ha or model.stems_ha, stand.basal_area_m2_ha)
     measured = stand.age_years is not None

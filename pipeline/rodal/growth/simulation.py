@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from rodal.config.thinning import Thinning
+from rodal.glossary.terms import phrase
 from rodal.growth import thinning
 from rodal.growth.curves import solve
 from rodal.growth.formula import Formula
@@ -82,7 +83,7 @@ class Simulator:
         value = {name: equations[name](stand) for name in self.biomass_quantities}
         crown_share = value.get("crown_share", 0)
         if crown_share > _LARGEST_CROWN_SHARE:
-            raise OutsideModel(f"at {stand.t:g} years the trees are too small for its biomass")
+            raise OutsideModel(phrase("outside_too_small", age_years=stand.t))
         if self.method == "M2":
             t_per_m3 = BASIC_PER_AIR_DRY_DENSITY * value["wood_density"]
         else:
@@ -118,7 +119,7 @@ class Simulator:
             flags = ("thinned_from_below",)
         stems_ha, basal_area_m2_ha = thinning.thin(cut, stand.N, stand.G)
         if stems_ha < _FEWEST_STEMS_HA or basal_area_m2_ha <= 0:
-            raise OutsideModel(f"the thinning {cut} would leave no stand")
+            raise OutsideModel(phrase("outside_nothing_left", cut=str(cut)))
         after = self.stocked(replace(stand, N=stems_ha, G=basal_area_m2_ha))
         return Row(after, "after_thinning", flags)
 

@@ -7,7 +7,7 @@ from rodal.growth.thinning import quadratic_diameter_cm
 
 
 class OutsideModel(Exception):
-    """The equations give no meaningful answer for this stand. The message says which and when."""
+    """The equations give no meaningful answer for this stand. Its `Words` say which and when."""
 
 
 @dataclass(frozen=True)

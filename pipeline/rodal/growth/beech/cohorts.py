@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rodal.array_types import Floats
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
+from rodal.glossary.terms import phrase
 from rodal.growth.beech import equations as eq
 
 _SHAPE_RANGE = 0.1, 10.0
@@ -83,9 +84,8 @@ def fit_weibull(stems_ha: float, dg_cm: float, min_location_cm: float = 0.0) -> 
     mean_cm = eq.mean_diameter_cm(stems_ha, dg_cm)
     location_cm = max(min_location_cm, eq.weibull_location_cm(dg_cm))
     if mean_cm <= location_cm:
-        cause = f"{stems_ha:.0f} stems/ha of {dg_cm:.1f} cm have no Weibull distribution"
-        remedy = "Check the stems and basal area, or cut at a later age or in diagram mode."
-        raise InputError(Problem("stand", cause, remedy))
+        source = phrase("beech_the_stand")
+        raise InputError(problem("beech_no_weibull", source, stems_ha=stems_ha, dg_cm=dg_cm))
     relative_variance = (dg_cm**2 - mean_cm**2) / (mean_cm - location_cm) ** 2
 
     def excess(shape: float) -> float:

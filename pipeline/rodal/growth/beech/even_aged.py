@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
+from rodal.glossary.terms import phrase
 from rodal.growth.beech import equations as eq
 from rodal.growth.beech.cohorts import Cohorts, fit_weibull, taken_in_order
 from rodal.growth.beech.schedule import Cut, Schedule
@@ -28,12 +29,11 @@ class Start:
     cohorts: Cohorts | None = None
 
     def __post_init__(self) -> None:
+        source = phrase("beech_the_stand")
         if self.stems_ha is None and self.age_years > 1:
-            cause = f"a stand of {self.age_years} years is given without its density"
-            raise InputError(Problem("stand", cause, "Give its stems per hectare, or diameters."))
+            raise InputError(problem("beech_no_density", source, age_years=self.age_years))
         if self.basal_area_m2_ha is not None and self.age_years == 1:
-            cause = "a measured stand is given without its age"
-            raise InputError(Problem("stand", cause, "Give the age, which sets its height."))
+            raise InputError(problem("beech_no_age", source))
 
     @classmethod
     def measured(cls, site_index_m: float | None, age_years: int, cohorts: Cohorts) -> "Start":
@@ -94,9 +94,14 @@ def _rotation(
     while stems_ha > 0:
         before, flags = stock(stems_ha), []
         if before.dg_cm > _IMPOSSIBLE_CM:
-            cause = f"the mean diameter would pass {_IMPOSSIBLE_CM:g} cm at {age} years"
-            remedy = "Check the stand's age and density, and the stems that the cuts leave."
-            raise InputError(Problem(schedule.name, cause, remedy))
+            raise InputError(
+                problem(
+                    "beech_diameter_impossible",
+                    schedule.name,
+                    limit_cm=_IMPOSSIBLE_CM,
+                    age_years=age,
+                )
+            )
         overdue = age > (schedule.rotation_years or math.inf)
         cut = schedule.cuts[-1] if overdue else cuts.get(age)
         event: str = cut.action if cut else "mortality" if 1 < age < first_cut else ""
@@ -174,11 +179,15 @@ def _least_share(cut: Cut, before: Stock, itinerary: str, site_index_m: float) -
         return 0.0
     least_m3 = eq.by_site("min_cut_m3_ha", site_index_m)
     if least_m3 >= before.volume_m3_ha:
-        cause = (
-            f"at {cut.age_years} years the stand has {before.volume_m3_ha:.0f} m³/ha, "
-            f"and the smallest worthwhile thinning is {least_m3:.0f}"
+        raise InputError(
+            problem(
+                "beech_too_little_to_thin",
+                itinerary,
+                age_years=cut.age_years,
+                volume_m3_ha=before.volume_m3_ha,
+                least_m3_ha=least_m3,
+            )
         )
-        raise InputError(Problem(itinerary, cause, "Thin later, or give this cut as stems_left."))
     return least_m3 / before.volume_m3_ha
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from rodal.allometry.names import did_you_mean
 from rodal.config.beech import BeechOptions, TransformationSettings
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, Problem, collecting, problem
 from rodal.growth.beech import equations as eq
 from rodal.growth.beech.even_aged import Growth, Start, even_aged
 from rodal.growth.beech.schedule import Schedule, itineraries
@@ -67,9 +68,15 @@ class Scenario:
         age = when if isinstance(when, int) else round(eq.by_site(f"age_{when}", site_index_m))
         rotation = self.schedule.rotation_years
         if rotation and age > max(rotation, start.age_years):
-            cause = f"{self.schedule.name} fells the stand at {rotation} years, before age {age}"
-            remedy = "Transform it earlier, or choose a longer itinerary."
-            raise InputError(Problem(self.name, cause, remedy))
+            raise InputError(
+                problem(
+                    "beech_felled_before_transformation",
+                    self.name,
+                    itinerary=self.schedule.name,
+                    rotation_years=rotation,
+                    age_years=age,
+                )
+            )
         return age
 
 
@@ -122,6 +129,5 @@ def _match(given: str, names: list[str]) -> str:
     if (name := by_key.get(folded(given), "")) in names:
         return name
     close = [by_key[key] for key in difflib.get_close_matches(folded(given), by_key, 1)]
-    hint = f"Did you mean {close[0]}? " if close else ""
-    remedy = f"{hint}Choose from {', '.join(names)}."
-    raise InputError(Problem("beech", f"there is no regime or itinerary '{given}'", remedy))
+    hint = did_you_mean(close)
+    raise InputError(problem("beech_regime_unknown", "beech", name=given, hint=hint, names=names))

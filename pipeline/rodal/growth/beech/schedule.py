@@ -1,5 +1,6 @@
 """Even-aged itineraries: the cuts of one rotation."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
@@ -7,6 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from rodal.config.beech import ThinningMode
+from rodal.errors import Problem, problem
 from rodal.package_tables import table_frame
 
 Action = Literal["clean", "thin", "final"]
@@ -48,31 +50,36 @@ class Schedule:
         return replace(self, cuts=(replace(self.cuts[0], age_years=age_years), *self.cuts[1:]))
 
 
+def cut_problems(cuts: tuple[Cut, ...]) -> list[tuple[int, Problem]]:
+    """What makes these cuts unusable, each with its cut's position. The caller sets `source`."""
+    ages_before = [1, *(cut.age_years for cut in cuts)]
+    return [
+        (position, found)
+        for position, cut in enumerate(cuts)
+        for found in _problems(cut, ages_before[position], last=position == len(cuts) - 1)
+    ]
+
+
 def faults(cuts: tuple[Cut, ...]) -> list[tuple[int, str, str]]:
-    """What makes a list of cuts unusable: the position of the cut, the cause and the remedy."""
-    found = []
-    for i, cut in enumerate(cuts):
-        last = i == len(cuts) - 1
-        if cut.age_years <= (cuts[i - 1].age_years if i else 1):
-            cause = f"age {cut.age_years} does not follow the one before"
-            found.append((i, cause, "List one cut an age, youngest first, from 2 years on."))
-        if (cut.action == "final") != last:
-            cause = "the last cut is not final" if last else "cuts follow this final one"
-            found.append((i, cause, "End each itinerary with its only `final` row."))
-        if cut.action == "final":
-            continue
-        if cut.basis == "stems_left":
-            if not cut.value >= 1:
-                found.append((i, f"{cut.value:g} stems are left", "Give stems per hectare."))
-        elif cut.action == "clean":
-            found.append((i, "a cleaning is given as a fraction", "Use the basis `stems_left`."))
-        elif not 0 < cut.value < 1:
-            cause = f"the fraction removed is {cut.value:g}"
-            found.append((i, cause, "Give a fraction between 0 and 1, such as 0.2 for 20 %."))
-        if not 0 <= cut.share_from_below <= 1:
-            cause = f"share_from_below is {cut.share_from_below:g}"
-            found.append((i, cause, "Give a fraction from 0 to 1."))
-    return found
+    return [(position, found.cause, found.remedy) for position, found in cut_problems(cuts)]
+
+
+def _problems(cut: Cut, age_before: int, last: bool) -> Iterator[Problem]:
+    if cut.age_years <= age_before:
+        yield problem("beech_cut_out_of_order", "", age_years=cut.age_years)
+    if (cut.action == "final") != last:
+        yield problem("beech_last_cut_not_final" if last else "beech_cuts_after_final", "")
+    if cut.action == "final":
+        return
+    if cut.basis == "stems_left":
+        if not cut.value >= 1:
+            yield problem("beech_cut_leaves_no_stems", "", stems_ha=cut.value)
+    elif cut.action == "clean":
+        yield problem("beech_cleaning_as_fraction", "")
+    elif not 0 < cut.value < 1:
+        yield problem("beech_cut_fraction", "", fraction=cut.value)
+    if not 0 <= cut.share_from_below <= 1:
+        yield problem("beech_cut_share_from_below", "", share=cut.share_from_below)
 
 
 def schedule_of(name: str, rows: pd.DataFrame) -> Schedule:
