@@ -22,17 +22,17 @@ import shapely
 import yaml
 
 from rodal.config.flight import Flight
-from rodal.estate.weighing import load_allometry
+from rodal.estate.handovers import Canopy
+from rodal.inputs.inventory import load_allometry
 from rodal.inputs.settings.configuration import load_flight
 from rodal.outputs.simulated_cloud import write_simulated_cloud
-from rodal.results import Results
 from rodal.simulate.campaign import Crew, measure, random_centres
 from rodal.simulate.flight import Sensor, fly
 from rodal.simulate.forest import Planting, plant
 from rodal.simulate.sample import CRS, SOUTH_M, WEST_M
 from rodal.simulate.scene import Scene
 from rodal.stages.inventory import take_inventory
-from rodal.work.store import load_results
+from rodal.work.store import load_canopy
 
 LYSVA = Path(__file__).resolve().parents[2] / "shared" / "data" / "lysva_plot04"
 LYSVA_SPECIES = {
@@ -50,7 +50,7 @@ class Forest:
     """A flight with its detections, and the truth about its trees."""
 
     flight: Flight
-    canopy: Results
+    canopy: Canopy
     trees: pd.DataFrame
     unsampled: tuple[str, ...] = ()  # stands that the crew never visits
     margin_m: float = 0.0  # that it keeps between a plot's centre and the stratum's edge
@@ -69,7 +69,7 @@ def detect(folder: Path, trees: pd.DataFrame, **settings: object) -> Forest:
     trees = trees[trees["dbh_cm"] >= Crew().min_dbh_cm].reset_index(drop=True)
     stocks = load_allometry(flight).stocks(trees["species"], trees["dbh_cm"], trees["height_m"])
     truth = trees.assign(co2_t=stocks["co2_kg"] / 1000, vcc_m3=stocks["vcc_m3"], n_trees=1)
-    return Forest(flight, load_results(flight.work / "canopy"), truth)
+    return Forest(flight, load_canopy(flight.work / "canopy"), truth)
 
 
 def simulated_estate(folder: Path, seed: int) -> Forest:
@@ -125,7 +125,7 @@ def lysva(folder: Path) -> Forest:
 
 def campaign(forest: Forest, crew: Crew, n_plots: int, seed: int) -> Iterator[dict[str, object]]:
     """A row for the estate and one for each stand, for each quantity."""
-    rng, parcels = np.random.default_rng([seed, 1]), forest.canopy["_parcels"]
+    rng, parcels = np.random.default_rng([seed, 1]), forest.canopy.parcels
     visited = parcels[~parcels["stand_id"].isin(forest.unsampled)]
     regions = [own.union_all().buffer(-forest.margin_m) for _, own in visited.groupby("species")]
     centres = [random_centres(region, n_plots, rng) for region in regions]
@@ -190,7 +190,7 @@ def main() -> None:
     for forest in forests:
         forest.margin_m = RADIUS_M * asked.whole
         if asked.shun:
-            forest.unsampled = tuple(forest.canopy["_parcels"]["stand_id"].sort_values()[1::2])
+            forest.unsampled = tuple(forest.canopy.parcels["stand_id"].sort_values()[1::2])
     rows = pd.DataFrame(
         row
         for seed in range(n_campaigns)

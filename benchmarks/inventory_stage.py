@@ -26,8 +26,8 @@ def write_canopy(folder: Path, n_trees: int) -> None:
     import pandas as pd
     import shapely
 
+    from rodal.estate.handovers import Canopy
     from rodal.lidar.statistics import STATISTICS
-    from rodal.results import Results
     from rodal.work.store import save_results
 
     rng, number = np.random.default_rng(0), np.arange(STANDS)
@@ -50,8 +50,8 @@ def write_canopy(folder: Path, n_trees: int) -> None:
             **{"flags": "", "crown_wkb": shapely.to_wkb(crowns)},
         }
     )
-    bundle = Results({"_parcels": parcels, "_candidates": candidates})
-    save_results(bundle, folder / ".rodal" / "canopy")
+    canopy = Canopy(parcels=parcels, flown=parcels.union_all(), candidates=candidates)
+    save_results(canopy, folder / ".rodal" / "canopy")
 
 
 def main() -> None:

@@ -10,9 +10,9 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from rodal.estate.handovers import Canopy
 from rodal.files.cog import BLOCK, Piece, write_cog
 from rodal.lidar.statistics import COUNTS, STATISTICS
-from rodal.results import Results
 from rodal.simulate.forest import Planting, plant
 from rodal.work.store import save_results
 
@@ -38,15 +38,14 @@ def make_estate(folder: Path, n_trees: int, cell_m: float, gap_m: float) -> Path
     trees = plant(plantings)
     parcels = _parcels(plantings)
     work = folder / "results" / ".rodal"
-    flown = gpd.GeoDataFrame(geometry=[parcels.union_all()], crs=SYSTEM)
-    tables = {
-        "_parcels": parcels,
-        "_flown": flown,
-        "_candidates": _candidates(trees[~trees["overtopped"]], parcels, cell_m),
-        "flight_quality": parcels[["stand_id"]].assign(pulses_m2=200.0),
-    }
-    save_results(Results(tables), work / "canopy")
-    _write_rasters(work / "rasters", flown.geometry[0], cell_m)
+    canopy = Canopy(
+        {"flight_quality": parcels[["stand_id"]].assign(pulses_m2=200.0)},
+        parcels=parcels,
+        flown=parcels.union_all(),
+        candidates=_candidates(trees[~trees["overtopped"]], parcels, cell_m),
+    )
+    save_results(canopy, work / "canopy")
+    _write_rasters(work / "rasters", canopy.flown, cell_m)
     survey = {
         "crs_wkt": CRS(SYSTEM).to_wkt(), "n_points": int(200 * parcels.area.sum()), "n_files": 1,
         "pulses_m2": 200.0, "cell_m": cell_m, "ground_method": "filter",

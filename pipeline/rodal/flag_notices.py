@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from rodal.glossary.terms import code_words, load_glossary
+from rodal.glossary.words import in_language
 from rodal.notices import Notice
 
 
@@ -14,5 +15,6 @@ def flag_notices(flags: Iterable[str], subject: str) -> list[Notice]:
 
 def _flag_notice(code: str, subject: str) -> Notice:
     meaning = code_words(code)
-    en, es = (f"{subject}: {text.rstrip('.')}." for text in (meaning, meaning.es))
+    en = f"{subject}: {meaning.rstrip('.')}."
+    es = f"{in_language(subject, 'es')}: {meaning.es.rstrip('.')}."
     return Notice(code, "note" if code in load_glossary().notes else "warning", en, es)

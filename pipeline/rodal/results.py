@@ -1,16 +1,20 @@
-"""The tables that one stage hands to the next."""
+"""The tables that a stage delivers, with their caveats and equations."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import pandas as pd
 
 from rodal.notices import Equation, Notice
 
+PER_TREE = ("trees", "crowns")
+"""The tables with a row for each tree: too many for memory, for a page or for a spreadsheet."""
+
 
 @dataclass(frozen=True)
 class Results:
-    """Named tables with their caveats. A name that starts with `_` is not delivered."""
+    """Each table becomes the layer of its name. The glossary describes their columns."""
 
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
@@ -27,10 +31,14 @@ class Results:
         notices: Iterable[Notice] = (),
         equations: Iterable[Equation] = (),
         **tables: pd.DataFrame,
-    ) -> "Results":
+    ) -> Self:
         """A copy with these tables added or replaced, and each caveat and equation listed once."""
-        return Results(
-            self.tables | tables,
-            tuple(dict.fromkeys((*self.notices, *notices))),
-            tuple(dict.fromkeys((*self.equations, *equations))),
+        return replace(
+            self,
+            tables=self.tables | tables,
+            notices=tuple(dict.fromkeys((*self.notices, *notices))),
+            equations=tuple(dict.fromkeys((*self.equations, *equations))),
         )
+
+    def including(self, other: "Results") -> Self:
+        return self.adding(other.notices, other.equations, **other.tables)

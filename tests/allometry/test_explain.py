@@ -4,6 +4,7 @@ import re
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -27,19 +28,18 @@ def delivered(canopy, run_stage, tmp_path_factory):
         {"stand_id": "R6", "heights": [9]},
     )
     formulas = {3: "exp(0.5 + 1.1 * ln(p75_m))", 4: "20 - 3 * skewness"}
-    trees = bundle["_candidates"].assign(skewness=-0.5, dbh_cm=np.nan)
+    trees = bundle.candidates.assign(skewness=-0.5, dbh_cm=np.nan)
     trees["dbh_formula"] = trees.index.map(formulas)
     for row, formula in formulas.items():
         trees.loc[row, ["dbh_cm", "dbh_source"]] = (
             float(evaluate(formula, trees.loc[row])),
             "fitted",
         )
-    fitted = trees.assign(candidate=trees.index)
-    results = run_stage(bundle.adding(_candidates=trees, _trees=fitted), province="Cáceres")
+    results = run_stage(replace(bundle, candidates=trees), province="Cáceres")
 
     crs_wkt = results["trees"].crs.to_wkt()
     delivery = Delivery(results, {"crs_wkt": crs_wkt, "simulated": True})
-    layers = [layer_of(n, table) for n, table in delivery.tables.items() if not n.startswith("_")]
+    layers = [layer_of(n, table) for n, table in delivery.tables.items()]
     folder = tmp_path_factory.mktemp("resultados año")
     write_geopackage(
         folder / "inventory.gpkg", layers, dict.fromkeys(delivery.tables, ""), delivery

@@ -9,7 +9,7 @@ from rodal.allometry import biomass
 from rodal.allometry.species import find_species
 from rodal.allometry.stocks import Allometry
 from rodal.allometry.sums import sum_trees
-from rodal.estate.weighing import load_allometry
+from rodal.inputs.inventory import load_allometry
 from rodal.stages.inventory import take_inventory
 
 RED_GUM = find_species("Eucalyptus camaldulensis")

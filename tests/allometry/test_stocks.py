@@ -14,7 +14,7 @@ from rodal.allometry.stem_volume import stem_volume_dm3
 from rodal.allometry.stocks import Allometry
 from rodal.allometry.young import young_step, young_steps
 from rodal.errors import InputError
-from rodal.estate.weighing import load_allometry
+from rodal.inputs.inventory import load_allometry
 
 
 def one(species, dbh_cm, height_m, allometry=None, age_years=None):

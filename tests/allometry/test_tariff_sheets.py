@@ -8,7 +8,7 @@ from rodal.allometry.provinces import find_province
 from rodal.allometry.species import find_species
 from rodal.allometry.tariffs import COEFFICIENTS, MODELS, tariff_step
 from rodal.errors import InputError
-from rodal.estate.weighing import load_allometry
+from rodal.inputs.inventory import load_allometry
 from rodal.inputs.sheets.tariffs import read_tariffs
 
 HEADER = "species,stem_form,model,a,b,c,d,p,q,r,dnm_mm\n"

@@ -10,13 +10,13 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from rodal.config.flight import Flight
+from rodal.estate.handovers import Canopy
 from rodal.inputs.clouds.inspection import inspect_clouds
 from rodal.outputs.simulated_cloud import write_simulated_cloud
-from rodal.results import Results
 from rodal.simulate.flight import Returns, fly
 from rodal.stages import canopy, rasters, split, survey, tiles
 from rodal.work.flight_files import count_jobs, load_survey
-from rodal.work.store import load_results
+from rodal.work.store import load_canopy
 
 # Scenes are laid out from (0, 0), and moved here so that coordinates have their real size.
 ORIGIN = np.array([721_401.0, 4_405_103.0])
@@ -26,11 +26,11 @@ ORIGIN = np.array([721_401.0, 4_405_103.0])
 class Processed:
     work: Path
     survey: dict
-    results: Results
+    results: Canopy
 
     @property
     def candidates(self):
-        return self.results["_candidates"]
+        return self.results.candidates
 
     @property
     def trees(self):
@@ -93,7 +93,9 @@ def process(tmp_path_factory):
             tiles.run(flight, job)
         rasters.run(flight)
         canopy.run(flight)
-        return Processed(flight.work, load_survey(flight), load_results(flight.work / "canopy"))
+        return Processed(
+            flight.work, load_survey(flight), load_canopy(flight.work / "canopy", outlines=True)
+        )
 
     run.origin = ORIGIN
     return run

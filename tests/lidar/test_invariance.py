@@ -31,8 +31,9 @@ def some(returns, which):
 
 
 def assert_same(one, other):
-    for name in ("_candidates", "_parcels", "flight_quality"):
-        pd.testing.assert_frame_equal(one.results[name], other.results[name], check_exact=True)
+    tables = [(r.candidates, r.parcels, r["flight_quality"]) for r in (one.results, other.results)]
+    for first, second in zip(*tables, strict=True):
+        pd.testing.assert_frame_equal(first, second, check_exact=True)
     for model in ("dtm", "dsm", "chm"):
         first, second = ((run.work / "rasters" / f"{model}.tif") for run in (one, other))
         assert first.read_bytes() == second.read_bytes()
@@ -63,7 +64,7 @@ def test_small_tiles_give_the_same_trees(process, returns, whole):
     assert len(list((small.work / "crowns").rglob("*.npz"))) > 10
     same = small.trees.merge(whole.trees)
     assert len(same) >= 0.999 * max(len(small.trees), len(whole.trees)) > len(TRUTH) / 2
-    assert small.results["_flown"].geometry[0].equals(whole.results["_flown"].geometry[0])
+    assert small.results.flown.equals(whole.results.flown)
 
 
 def test_a_stray_point_far_away_changes_nothing(process, returns, whole):

@@ -82,7 +82,7 @@ def test_a_lake_is_nodata_and_its_shore_is_right(scan, process):
         assert np.isnan(flown.read(model, np.array([35.0]), np.array([35.0]))).all()
     assert rmse(flown.terrain_error_m(scene)) < 0.05
     # By hand: 70² less π 15², of which the rim within a few pulses of the shore counts as flown.
-    assert flown.results["_parcels"]["flown_ha"][0] == pytest.approx(0.4193, rel=0.01)
+    assert flown.results.parcels["flown_ha"][0] == pytest.approx(0.4193, rel=0.01)
     assert len(flown.trees) == 0
 
 

@@ -131,7 +131,7 @@ def test_excluded_areas_hold_no_trees(scan, process, tmp_path):
     half.to_file(tmp_path / "out.gpkg")
     flown = process(scan(Scene(BOUNDS, PINES), Sensor(20)), exclude=tmp_path / "out.gpkg")
     assert (flown.trees["parcel"] >= 0).sum() == (PINES["x"] > 31).sum()
-    assert flown.results["_parcels"]["area_ha"][0] == pytest.approx(29 * 60 / 1e4, rel=0.01)
+    assert flown.results.parcels["area_ha"][0] == pytest.approx(29 * 60 / 1e4, rel=0.01)
 
 
 @pytest.mark.parametrize(("pulses_m2", "thin"), [(1, True), (25, False)])

@@ -1,5 +1,7 @@
 """The report and the workbook must say what the GeoPackage holds."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import openpyxl
@@ -17,7 +19,7 @@ from rodal.outputs.report.charts import new_chart
 from rodal.outputs.report.maps import estate_maps
 from rodal.outputs.report.tables import tables_to_fit
 from rodal.results import Results
-from rodal.work.store import load_results, save_results
+from rodal.work.store import load_canopy, save_results
 
 STANDS = ["01", "<b>", "=1+1", "found"]
 SURVEY = {"crs_wkt": CRS("EPSG:25830").to_wkt(), "simulated": False}
@@ -85,11 +87,11 @@ def test_the_workbook_has_the_same_tables_and_no_formula(spanish, layer):
 
 
 def without_species(canopy):
-    return canopy.adding(_parcels=canopy["_parcels"].assign(species=None))
+    return replace(canopy, parcels=canopy.parcels.assign(species=None))
 
 
 def without_trees(canopy):
-    return canopy.adding(_candidates=canopy["_candidates"][:0])
+    return replace(canopy, candidates=canopy.candidates[:0])
 
 
 @pytest.mark.parametrize(
@@ -103,7 +105,7 @@ def without_trees(canopy):
 )
 def test_flights_with_less_are_ordinary(moved, rerun, page, change, said):
     canopy = moved / ".rodal" / "canopy"
-    save_results(change(load_results(canopy)), canopy)
+    save_results(change(load_canopy(canopy, outlines=True)), canopy)
     stages = ("inventory", "projection", "hashes", "geopackage", "report", "workbook", "publish")
     rerun(moved, *stages, **PLAIN)
     text = page(moved).text

@@ -3,15 +3,16 @@
 import pandas as pd
 
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, collecting, problem
 
 
 def check(flight: Flight, parcels: pd.DataFrame | None) -> None:
     if (settings := flight.accounts) is None:
         return
-    from rodal.checks.named_stands import species_by_stand, unknown_stands
     from rodal.estate.accounts.dead_wood import stocks_by_stand
     from rodal.estate.accounts.ex_ante import expected_density, table_rows
+    from rodal.estate.named_stands import species_by_stand, unknown_stands
+    from rodal.inputs.accounts import read_measured_dead_wood
 
     species = species_by_stand(flight, parcels)
     promises = settings.ex_ante.stands if settings.ex_ante else {}
@@ -26,13 +27,12 @@ def check(flight: Flight, parcels: pd.DataFrame | None) -> None:
         with collecting(problems):
             table_rows(stand_id, promise, species[stand_id])
         if promise.registered_co2_t is None and not expected_density(flight, stand_id, promise):
-            cause = f"nothing says what was promised for stand '{stand_id}'"
-            remedy = (
-                "Give expected_stems_ha or registered_co2_t, or the plantation's planted_stems_ha."
+            problems.append(
+                problem("promise_missing", "accounts.ex_ante.stands", stand_id=stand_id)
             )
-            problems.append(Problem("accounts.ex_ante.stands", cause, remedy))
     if settings.dead_wood:
         with collecting(problems):
-            stocks_by_stand(settings.dead_wood, flight.province, list(species))
+            measured = read_measured_dead_wood(flight, species)
+            stocks_by_stand(settings.dead_wood, flight.province, list(species), measured)
     if problems:
         raise InputError(*problems)

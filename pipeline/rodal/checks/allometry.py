@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 from rodal.allometry.species import find_species
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem, collecting
-from rodal.estate.equations import load_allometry, load_diameters
+from rodal.errors import InputError, Problem, collecting, problem
+from rodal.estate.equations import choose_diameters
+from rodal.glossary.terms import phrase
+from rodal.inputs.inventory import load_allometry
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -18,14 +20,16 @@ def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:
         with collecting(problems):
             find_species(flight.species)
     if parcels is not None:
-        for text, own in parcels.groupby("species"):
+        for text, rows in parcels.groupby("species"):
             if text and text != flight.species:
+                stand_id = rows["stand_id"].iloc[0]
+                source = phrase("source_map_stand", file=flight.stands, stand_id=stand_id)
                 with collecting(problems):
-                    find_species(text, f"{flight.stands}, stand {own['stand_id'].iloc[0]}")
+                    find_species(text, source)
     with collecting(problems):
         load_allometry(flight)
     with collecting(problems):
-        load_diameters(flight)
+        choose_diameters(flight)
     if parcels is not None or flight.stands is None:
         problems += _unknown_strata(flight, [] if parcels is None else parcels["stratum"].dropna())
     if problems:
@@ -35,9 +39,9 @@ def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:
 def _unknown_strata(flight: Flight, mapped: Iterable[str]) -> list[Problem]:
     """A model for a misspelt stratum would be passed over in silence."""
     strata = sorted(set(mapped))
-    remedy = f"Use one of: {', '.join(strata)}." if strata else "Remove `stratum` from the model."
+    code = "stratum_unknown" if strata else "stratum_without_strata"
     return [
-        Problem("diameter.models", f"the stand map has no stratum '{model.stratum}'", remedy)
+        problem(code, "diameter.models", stratum=model.stratum, strata=strata)
         for model in flight.diameter.models
         if model.stratum is not None and model.stratum not in strata
     ]

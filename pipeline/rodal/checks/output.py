@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, Problem, problem
 from rodal.files.held_open import held_open
 from rodal.inputs.settings.configuration import named_files
 from rodal.outputs import manifest
@@ -15,15 +15,14 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 CONFIG_HEADER = "# Written by rodal with these results; every default is filled in."
-_ELSEWHERE = "Set `output` to a folder of its own, or move this file."
 
 
 def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:
     output = flight.output
     nearest = next(folder for folder in (output, *output.parents) if folder.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        cause = "cannot be written to" if nearest.is_dir() else "is a file, not a folder"
-        raise InputError(Problem(nearest, cause, "Set `output` to a folder that you can write to."))
+        code = "output_not_writable" if nearest.is_dir() else "output_is_a_file"
+        raise InputError(problem(code, nearest))
     recover(output, flight.work)
     usual = {manifest.NAME, manifest.CONFIG, *manifest.RASTERS, *manifest.STAGED}
     names = sorted(usual.union(manifest.listed_results(output)))
@@ -45,8 +44,6 @@ def _in_the_way(flight: Flight, names: list[str]) -> Iterator[Problem]:
     our_folder = our_config or bool(manifest.listed_results(flight.output))
     for path in present:
         if path.resolve() in inputs:
-            yield Problem(path, "is an input, and a result would replace it", _ELSEWHERE)
+            yield problem("output_replaces_input", path)
         elif path.is_dir() or not (our_config if path == config else our_folder):
-            yield Problem(
-                path, "was not written by rodal, and a result would replace it", _ELSEWHERE
-            )
+            yield problem("output_replaces_other_file", path)

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from rodal.checks.named_stands import species_by_stand, unknown_stands
 from rodal.config.flight import Flight
 from rodal.errors import InputError
+from rodal.estate.named_stands import species_by_stand, unknown_stands
 
 
 def check(flight: Flight, parcels: pd.DataFrame | None) -> None:

@@ -1,64 +1,42 @@
 """Check the rotation settings against the models and the stand map, before any heavy work."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from rodal.allometry.names import similar
-from rodal.allometry.provinces import find_province
 from rodal.allometry.species import find_species
 from rodal.config.flight import Flight
 from rodal.config.rotation import RotationSettings, SpeciesRotation
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, Problem, collecting, problem
+from rodal.estate.equations import province_of
+from rodal.estate.named_stands import species_by_stand, unknown_stands
+from rodal.glossary.terms import phrase
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
-
-Stands = dict[str, set[str]]
 
 
 def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:
     settings = flight.rotation
     if settings == RotationSettings(year=settings.year):
         return
-    stands = _species_by_stand(flight, parcels)
+    map_unreadable = parcels is None and flight.stands is not None  # its own check says why
+    stands = None if map_unreadable else species_by_stand(flight, parcels)
     everywhere = None if stands is None else set().union(*stands.values())
     problems = _species_problems(settings.species, everywhere, "rotation.species")
+    if stands is not None:
+        problems += unknown_stands(settings.stands, stands, "rotation.stands")
     for stand_id, given in settings.stands.items():
         source = f"rotation.stands.{stand_id}"
         present = (stands or {}).get(stand_id)
         problems += _model_problems(given, source)
         problems += _species_problems(given.species, present, f"{source}.species")
-        if stands is not None and present is None:
-            near = similar(stand_id, {s: s for s in stands}) or sorted(stands)[:8]
-            remedy = f"Use an id of the stand map, such as {', '.join(near)}."
-            problems.append(Problem(source, f"there is no stand '{stand_id}'", remedy))
-        elif given.model and present and len(present) > 1:
-            cause = f"one model is named for a mixed stand ({', '.join(sorted(present))})"
-            remedy = "Name it for one species, under this stand's `species`."
-            problems.append(Problem(source, cause, remedy))
+        if given.model and present and len(present) > 1:
+            problems.append(problem("model_for_mixed_stand", source, species=sorted(present)))
     if not problems:  # plans can be made only from names that are known
         problems = _plan_problems(flight, stands or {})
     if problems:
         raise InputError(*problems)
-
-
-def _species_by_stand(flight: Flight, parcels: "GeoDataFrame | None") -> Stands | None:
-    """None when the map or its species cannot be read, which other checks report."""
-    if parcels is not None:
-        pairs = list(zip(parcels["stand_id"], parcels["species"], strict=True))
-    elif flight.stands is None:
-        pairs = [("1", flight.species)]
-    else:
-        return None
-    stands: Stands = {stand_id: set() for stand_id, _ in pairs}
-    try:
-        for stand_id, typed in pairs:
-            if isinstance(typed, str) and typed:
-                stands[stand_id].add(find_species(typed).name)
-    except InputError:
-        return None
-    return stands
 
 
 def _model_problems(given: SpeciesRotation, source: str) -> list[Problem]:
@@ -72,7 +50,7 @@ def _model_problems(given: SpeciesRotation, source: str) -> list[Problem]:
 
 
 def _species_problems(
-    by_species: Mapping[str, SpeciesRotation], present: set[str] | None, source: str
+    by_species: Mapping[str, SpeciesRotation], present: Collection[str] | None, source: str
 ) -> list[Problem]:
     """Settings for a species that is not there would be passed over in silence."""
     problems: list[Problem] = []
@@ -82,26 +60,26 @@ def _species_problems(
         with collecting(problems):
             name = find_species(typed, source).name
             if name in seen:
-                problems.append(Problem(source, f"{name} is given twice", "Join the two entries."))
+                problems.append(problem("rotation_species_twice", source, species=name))
             elif present is not None and name not in present:
-                remedy = (
-                    f"Remove it. The species there are: {', '.join(sorted(present)) or 'none'}."
+                there = sorted(present) or [phrase("no_species_there")]
+                problems.append(
+                    problem("rotation_species_absent", source, species=name, present=there)
                 )
-                problems.append(Problem(source, f"no {name} is mapped there", remedy))
             seen.add(name)
     return problems
 
 
-def _plan_problems(flight: Flight, stands: Stands) -> list[Problem]:
+def _plan_problems(flight: Flight, stands: Mapping[str, list[str]]) -> list[Problem]:
     """One problem for each cause, however many stands share it."""
     from rodal.estate.rotations.plans import plan_for
 
     province = None
     with suppress(InputError):  # reported with the tariffs
-        province = find_province(flight.province) if flight.province else None
+        province = province_of(flight)
     problems: list[Problem] = []
     for stand_id, names in stands.items():
         for species in sorted(names):
             with collecting(problems):
                 plan_for(flight.rotation, province, stand_id, species)
-    return list({problem.cause: problem for problem in reversed(problems)}.values())[::-1]
+    return list({found.cause: found for found in reversed(problems)}.values())[::-1]

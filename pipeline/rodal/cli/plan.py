@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from rodal.cli._tables import CsvOption, JsonOption, answer, writing
+from rodal.errors import InputError, problem
 
 
 def command(
@@ -18,12 +19,15 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Propose field plots from a flight that has been run, with blank sheets for the crew."""
-    from rodal.estate.plan import load_inventory, plan_campaign
+    from rodal.estate.plan import plan_campaign
     from rodal.inputs.settings.configuration import load_flight
     from rodal.outputs.plan_files import FILES, write_plan
+    from rodal.work.store import has_results, load_inventory
 
     flight = load_flight(configuration)
-    plan = plan_campaign(load_inventory(flight), flight)
+    if not has_results(flight.work / "inventory"):
+        raise InputError(problem("plan_without_inventory", flight.output))
+    plan = plan_campaign(load_inventory(flight.work / "inventory"), flight)
     folder = folder or configuration.parent / "plan"
     with writing(folder / FILES[0]):
         write_plan(plan["plots"], folder, flight.language)

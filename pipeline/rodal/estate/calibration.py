@@ -1,22 +1,22 @@
 """Before the trees are weighed: lay the plots over them, check detection, fit diameters."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from rodal.allometry.flags import add_flag
 from rodal.config.field import FieldSettings
-from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem
-from rodal.estate.strata import estate_of
-from rodal.field.caveats import caveat
+from rodal.errors import InputError, problem
+from rodal.estate.handovers import Calibration, Canopy, PlotSample
+from rodal.estate.parcels import stratified
+from rodal.estate.sources import Sources
 from rodal.field.detection import detection_table, tune_windows
 from rodal.field.diameter_model import SavedModels
 from rodal.field.diameters import (
-    Applied,
+    AppliedModel,
     Group,
     choose_models,
     groups,
@@ -33,65 +33,63 @@ from rodal.field.plot_tables import (
     plots_table,
     wooded_but_unlisted,
 )
-from rodal.files.atomic import replacing
-from rodal.inputs.field.saved_models import read_models
-from rodal.inputs.field.sheets import read_campaign
 from rodal.lidar.windows import WINDOWS
-from rodal.notices import Equation, Notice
+from rodal.notices import Equation, Notice, notices_about
 from rodal.results import Results
 
-MODELS_FILE = "diameter_models.json"
 
-
-def calibrate(results: Results, flight: Flight) -> Results:
-    """Add `_trees`, with diameters where a model applies, and the tables about the plots."""
-    settings = flight.field
-    assert settings is not None
-    estate, crs = estate_of(results, flight), results["_parcels"].crs
-    candidates = results["_candidates"].reset_index(drop=True)
-    saved = read_models(settings.models) if settings.models else None
-    overlay = tuning = pairing = pairs = None
-    if settings.plots:
-        area = shapely.union_all(estate.shapes)
-        campaign = read_campaign(settings, crs.to_wkt(), area)
-        results = results.adding(campaign.notices)
-        overlay = Overlay(campaign, candidates, estate, settings)
+def calibrate(canopy: Canopy, sources: Sources, settings: FieldSettings) -> Calibration:
+    """Choose each stratum's window and diameter models, from the plots or from saved models."""
+    estate, candidates = stratified(canopy.parcels, canopy.flown), canopy.candidates
+    overlay = tuning = None
+    if sources.campaign:
+        overlay = Overlay(sources.campaign, candidates, estate, settings)
         tuning = tune_windows({w: overlay.pair(candidates[w].to_numpy(bool)) for w in WINDOWS})
-    windows = _windows(estate, tuning, saved, settings)
+    windows = _windows(estate, tuning, sources.saved_models, settings)
     chosen = under_windows(candidates, estate, windows)
+    pairing = pairs = None
     if overlay:
         pairing = overlay.pair(chosen, with_chance=True)
-        _require_most_plots(pairing, flight)
+        _require_most_plots(pairing, estate, settings)
         pairs = training_pairs(pairing, candidates)
-    models, without = choose_models(estate, pairs, windows, saved, settings)
-    if pairing and tuning is not None:
+    models, unmodelled = choose_models(estate, pairs, windows, sources.saved_models, settings)
+    calibration = Calibration(
+        parcels=canopy.parcels,
+        flown=canopy.flown,
+        trees=_with_diameters(candidates[chosen & (candidates["parcel"] >= 0)], models),
+        models=SavedModels(version=1, models=tuple(applied.model for applied in models)),
+    ).including(canopy)
+
+    if sources.campaign and pairing and tuning is not None:
         tuning["chosen"] = tuning["window"] == tuning["stratum"].map(windows)
-        results = _with_plots(results.adding(window_tuning=tuning), pairing, candidates, models)
-        results = _with_detection(results, pairing, candidates, settings)
-    _save(models, flight)
+        plot_tables = _plot_tables(pairing, canopy, models)
+        sample = _sample(pairing, plot_tables, candidates, estate, models)
+        calibration = (
+            replace(calibration, sample=sample)
+            .adding(sources.campaign.notices, window_tuning=tuning)
+            .including(plot_tables)
+            .including(_detection(pairing, sample, candidates, settings))
+        )
     flown = estate.parcels[estate.parcels["flown_ha"] > 0]
     strata = flown.groupby("stratum")["flown_ha"].sum().reset_index()
-    return results.adding(
-        _model_caveats(models, without if settings.form != "none" else []),
+    return calibration.adding(
+        _model_caveats(models, unmodelled if settings.form != "none" else []),
         map(_equation, models),
-        _trees=_with_diameters(candidates[chosen & (candidates["parcel"] >= 0)], models),
         diameter_models=models_table(models),
         strata=strata.assign(window=strata["stratum"].map(windows).fillna("default")),
     )
 
 
-def _require_most_plots(pairing: Pairing, flight: Flight) -> None:
+def _require_most_plots(pairing: Pairing, estate: Estate, settings: FieldSettings) -> None:
     """A tree sheet that lacks most wooded plots is unfinished, and they would count as empty."""
-    assert flight.field is not None
     plots = pairing.plots
     # Crews pass over seedlings; the estimate sets such plots aside.
-    older = ~plots["stand_id"].isin(list(flight.plantation.stands) if flight.plantation else [])
+    older = ~plots["parcel"].map(estate.parcels["young"])
     lacking = plots["plot_id"][older & wooded_but_unlisted(pairing)]
     listed = older & plots.index.isin(pairing.stems["plot"])
     if len(lacking) > max(listed.sum(), 1):
-        cause = f"lists no trees for most plots where the flight shows some: {', '.join(lacking)}."
-        remedy = "Complete it, or remove the plots not yet measured from the plot sheet."
-        raise InputError(Problem(flight.field.trees or "field.trees", cause, remedy))
+        source = settings.trees or "field.trees"
+        raise InputError(problem("tree_sheet_unfinished", source, plots=lacking))
 
 
 def _windows(
@@ -107,7 +105,7 @@ def _windows(
     return windows
 
 
-def _with_diameters(trees: pd.DataFrame, models: Sequence[Applied]) -> pd.DataFrame:
+def _with_diameters(trees: pd.DataFrame, models: Sequence[AppliedModel]) -> pd.DataFrame:
     dbh_cm, outside = np.full(len(trees), np.nan), np.zeros(len(trees), bool)
     number = np.full(len(trees), -1)
     for at, applied in enumerate(models):
@@ -127,65 +125,75 @@ def _with_diameters(trees: pd.DataFrame, models: Sequence[Applied]) -> pd.DataFr
     )
 
 
-def _with_plots(
-    results: Results, pairing: Pairing, candidates: pd.DataFrame, models: Sequence[Applied]
-) -> Results:
-    crs = results["_parcels"].crs
-    plots, stems = plots_table(pairing), field_trees_table(pairing, candidates, models)
+def _plot_tables(pairing: Pairing, canopy: Canopy, models: Sequence[AppliedModel]) -> Results:
+    crs = canopy.parcels.crs
+    plots, stems = plots_table(pairing), field_trees_table(pairing, canopy.candidates, models)
     outlines = [circle(*plot) for plot in plots[["x", "y", "radius_m"]].to_numpy()]
-    apexes = pairing.apexes
-    crowns = candidates.iloc[apexes["apex"]].set_axis(apexes.index)
-    return results.adding(
+    return Results().adding(
         plot_caveats(pairing),
         plots=gpd.GeoDataFrame(plots, geometry=outlines, crs=crs),
         field_trees=gpd.GeoDataFrame(stems, geometry=gpd.points_from_xy(stems.x, stems.y), crs=crs),
-        _plots=pairing.plots,
-        _stems=pairing.stems[["plot", "counted", "weight", "mapped_species"]],
-        _apexes=apexes[["plot", "weight"]].assign(
-            tree_id=crowns["tree_id"],
-            held_out_cm=held_out_dbh_cm(crowns, apexes["plot"], models),
-        ),
     )
 
 
-def _with_detection(
-    results: Results,
+def _sample(
     pairing: Pairing,
+    plot_tables: Results,
     candidates: pd.DataFrame,
-    settings: FieldSettings,
+    estate: Estate,
+    models: Sequence[AppliedModel],
+) -> PlotSample:
+    parcel = pairing.plots["parcel"]
+    plots = pairing.plots.assign(
+        young=parcel.map(estate.parcels["young"]), n_field=plot_tables["plots"]["n_field"]
+    )
+    stems = pairing.stems[["plot", "dead", "counted", "weight", "mapped_species"]].assign(
+        **plot_tables["field_trees"][["species", "dbh_cm", "height_m"]],
+        age_years=pairing.stems["plot"].map(parcel).map(estate.parcels["age_years"]),
+    )
+    crowns = candidates.iloc[pairing.apexes["apex"]].set_axis(pairing.apexes.index)
+    apexes = pairing.apexes[["plot", "weight"]].assign(
+        tree_id=crowns["tree_id"],
+        held_out_cm=held_out_dbh_cm(crowns, pairing.apexes["plot"], models),
+    )
+    return PlotSample(plots, stems, apexes)
+
+
+def _detection(
+    pairing: Pairing, sample: PlotSample, candidates: pd.DataFrame, settings: FieldSettings
 ) -> Results:
     # A false tree that no model serves is given the stoutness of the field trees.
-    stems, false = results["field_trees"], pairing.apexes["false"]
+    false = pairing.apexes["false"]
     height_m = candidates["height_m"].to_numpy()[pairing.apexes["apex"][false]]
-    stout_cm = pd.Series(height_m, false.index[false]) * (stems.dbh_cm / stems.height_m).median()
-    false_dbh_cm = results["_apexes"]["held_out_cm"][false].fillna(stout_cm)
-    table = detection_table(pairing, false_dbh_cm, settings.required_found_pct)
+    cm_per_m = (sample.stems["dbh_cm"] / sample.stems["height_m"]).median()
+    stout_cm = pd.Series(height_m, false.index[false]) * cm_per_m
+    false_dbh_cm = sample.apexes["held_out_cm"][false].fillna(stout_cm)
+    required_pct = settings.required_found_pct
+    table = detection_table(pairing, false_dbh_cm, required_pct)
     failed = table[~table["meets_requirement"].fillna(True)]
     short = [f"{row.stratum} ({np.floor(row.found_pct):.0f} %)" for row in failed.itertuples()]
     if short and settings.on_shortfall == "error":
-        cause = (
-            f"fewer than the required {settings.required_found_pct:g} % of the field trees were "
-            f"found in: {', '.join(short)}."
+        source = settings.trees or "field.trees"
+        raise InputError(
+            problem("detection_below_required", source, required=required_pct, strata=short)
         )
-        remedy = "Set field.on_shortfall: warning to get the results and see which were missed."
-        raise InputError(Problem(settings.trees or "field.trees", cause, remedy))
-    notices = caveat("detection_short", short, required=settings.required_found_pct)
-    return results.adding(notices, detection=table)
+    notices = notices_about("detection_short", short, required=required_pct)
+    return Results().adding(notices, detection=table)
 
 
 def _label(stratum: str, species: str | None) -> str:
     return stratum if species in (None, stratum) else f"{species} ({stratum})"
 
 
-def _model_caveats(models: Sequence[Applied], without: Sequence[Group]) -> Iterator[Notice]:
+def _model_caveats(models: Sequence[AppliedModel], without: Sequence[Group]) -> Iterator[Notice]:
     reused = [a for a in models if a.source == "reused"]
     pooled = [a for a in models if a.source == "fitted" and a.model.pooling != "own_trees"]
-    for code, which in (("diameters_reused", reused), ("diameters_pooled", pooled)):
-        yield from caveat(code, (_label(a.stratum, a.model.species) for a in which))
-    yield from caveat("diameters_not_fitted", (_label(*group) for group in without))
+    for code, chosen in (("diameters_reused", reused), ("diameters_pooled", pooled)):
+        yield from notices_about(code, (_label(a.stratum, a.model.species) for a in chosen))
+    yield from notices_about("diameters_not_fitted", (_label(*group) for group in without))
 
 
-def _equation(applied: Applied) -> Equation:
+def _equation(applied: AppliedModel) -> Equation:
     model = applied.model
     return Equation(
         "dbh_cm",
@@ -194,9 +202,3 @@ def _equation(applied: Applied) -> Equation:
         f"{applied.model_id}, n = {model.n_trees}",
         applied.source,
     )
-
-
-def _save(models: Sequence[Applied], flight: Flight) -> None:
-    saved = SavedModels(version=1, models=tuple(applied.model for applied in models))
-    with replacing(flight.work / "extras" / MODELS_FILE) as draft:
-        draft.write_text(saved.model_dump_json(indent=2) + "\n", encoding="utf-8", newline="\n")

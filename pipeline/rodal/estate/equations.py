@@ -1,6 +1,7 @@
 """Turn a flight's settings into its choice of equations, refusing those that cannot be right."""
 
 import math
+from collections.abc import Mapping
 
 from rodal.allometry.diameter_choice import DiameterChoice, OwnModel
 from rodal.allometry.formula import Limit, Method, Step, evaluate, variables
@@ -10,7 +11,8 @@ from rodal.allometry.stocks import Allometry
 from rodal.allometry.tariffs import Tariff, built_in_tariffs, default_stem_form
 from rodal.config.allometry import DiameterModel
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, Problem, collecting, problem
+from rodal.glossary.terms import phrase
 from rodal.lidar.statistics import STATISTICS
 
 PREDICTORS = ("height_m", "crown_area_m2", "crown_diameter_m", *STATISTICS)
@@ -18,31 +20,24 @@ _POSSIBLE_CM_PER_M = (0.3, 10.0)
 _TRIAL_HEIGHT_M = 12.0
 
 
-def _province(flight: Flight) -> Province | None:
+def province_of(flight: Flight) -> Province | None:
     return find_province(flight.province) if flight.province else None
 
 
-def load_allometry(flight: Flight) -> Allometry:
-    """The equations that take this flight's trees from diameter and height to CO2."""
-    province, problems = None, list[Problem]()
-    with collecting(problems):
-        province = _province(flight)
-    available = built_in_tariffs(province) if province else {}
-    if flight.volume.tariffs:
-        from rodal.inputs.sheets.tariffs import read_tariffs
+def choose_allometry(flight: Flight, own_tariffs: Mapping[str, dict[int, Tariff]]) -> Allometry:
+    """The equations that take this flight's trees from diameter and height to CO₂.
 
-        with collecting(problems):
-            available |= read_tariffs(flight.volume.tariffs, province)
-
+    `own_tariffs`, by species and stem form, replace the province's built-in ones.
+    """
+    province = province_of(flight)
+    available = {**(built_in_tariffs(province) if province else {}), **own_tariffs}
+    problems: list[Problem] = []
     forms: dict[str, int] = {}
     for text, form in flight.volume.stem_forms.items():
         with collecting(problems):
             name = find_species(text, "volume.stem_forms").name
             if forms.setdefault(name, form) != form:
-                raise InputError(Problem("volume.stem_forms", f"{name} has two", "Keep one."))
-    if problems:
-        raise InputError(*problems)
-
+                raise InputError(problem("stem_form_twice", "volume.stem_forms", species=name))
     tariffs = []
     for name in sorted(available.keys() | forms.keys()):
         with collecting(problems):
@@ -58,28 +53,29 @@ def _choose_form(name: str, forms: dict[int, Tariff], asked: int | None) -> Tari
         usual = default_stem_form(find_species(name))
         return forms[min(forms, key=lambda form: (form < usual, abs(form - usual)))]
     if asked not in forms:
-        others = f"Choose among {', '.join(map(str, sorted(forms)))}, or add" if forms else "Add"
-        cause = f"there is no tariff for {name} with stem form {asked}"
-        remedy = f"{others} it in the sheet named by `volume.tariffs`."
-        raise InputError(Problem("volume.stem_forms", cause, remedy))
+        code = "stem_form_without_tariff" if forms else "species_without_tariff"
+        raise InputError(
+            problem(code, "volume.stem_forms", species=name, form=asked, forms=sorted(forms))
+        )
     return forms[asked]
 
 
-def load_diameters(flight: Flight) -> DiameterChoice:
-    settings, problems = flight.diameter, list[Problem]()
-    own: list[OwnModel] = []
+def choose_diameters(flight: Flight) -> DiameterChoice:
+    settings = flight.diameter
+    problems: list[Problem] = []
+    models: list[OwnModel] = []
     for number, model in enumerate(settings.models, 1):
-        source = f"diameter.models, entry {number}"
+        source = phrase("source_diameter_model", number=number)
         with collecting(problems):
             species = find_species(model.species, source).name if model.species else None
-            if any((other.species, other.stratum) == (species, model.stratum) for other in own):
-                cause = "an earlier model is for the same species and stratum"
-                raise InputError(Problem(source, cause, "Keep one."))
-            own.append(OwnModel(species, model.stratum, _own_method(model, source)))
+            if any((other.species, other.stratum) == (species, model.stratum) for other in models):
+                raise InputError(problem("diameter_model_twice", source))
+            models.append(OwnModel(species, model.stratum, _own_method(model, source)))
     if problems:
         raise InputError(*problems)
     biome = None if settings.biome == "auto" else settings.biome
-    return DiameterChoice(tuple(own), settings.fallback == "published", biome, _province(flight))
+    use_published = settings.fallback == "published"
+    return DiameterChoice(tuple(models), use_published, biome, province_of(flight))
 
 
 def _own_method(model: DiameterModel, source: str) -> Method:
@@ -87,12 +83,13 @@ def _own_method(model: DiameterModel, source: str) -> Method:
         names = variables(model.dbh_cm)
         formula = f"max({' '.join(model.dbh_cm.split())}, 0)"
         variables(formula)
-    except ValueError as error:
-        cause, _, remedy = str(error).rpartition("; ")
-        raise InputError(Problem(source, cause, f"{remedy.capitalize()}.")) from None
+    except ValueError:
+        typed = model.dbh_cm[:80]
+        raise InputError(problem("diameter_formula_unreadable", source, formula=typed)) from None
     if unknown := [name for name in names if name not in PREDICTORS]:
-        cause = f"the formula uses {', '.join(unknown)}, which a crown does not have"
-        raise InputError(Problem(source, cause, f"Use any of: {', '.join(PREDICTORS)}."))
+        raise InputError(
+            problem("diameter_predictor_unknown", source, unknown=unknown, known=PREDICTORS)
+        )
     _try_on_a_tree(model, names, source)
     limits = (
         Limit(
@@ -102,7 +99,7 @@ def _own_method(model: DiameterModel, source: str) -> Method:
         # The trial cannot reach every formula. Saplings are rightly thinner than this.
         Limit("diameter_too_thin", f"dbh_cm - {_POSSIBLE_CM_PER_M[0]} * (height_m - 2)", low=0),
     )
-    return Method("user", (Step("dbh_cm", formula, source),), limits)
+    return Method("user", (Step("dbh_cm", formula, str(source)),), limits)
 
 
 def _try_on_a_tree(model: DiameterModel, names: tuple[str, ...], source: str) -> None:
@@ -118,5 +115,6 @@ def _try_on_a_tree(model: DiameterModel, names: tuple[str, ...], source: str) ->
     if set(names) <= tree.keys():
         dbh_cm = float(evaluate(model.dbh_cm, tree))
         if not _POSSIBLE_CM_PER_M[0] <= dbh_cm / height_m <= _POSSIBLE_CM_PER_M[1]:
-            cause = f"the formula gives {dbh_cm:.3g} cm for a tree {height_m:g} m tall"
-            raise InputError(Problem(source, cause, "Make it give centimetres from metres."))
+            raise InputError(
+                problem("diameter_formula_implausible", source, dbh_cm=dbh_cm, height_m=height_m)
+            )

@@ -1,150 +1,174 @@
 """After the sums: correct them with the plots, and give them intervals."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from rodal.allometry.stocks import Allometry
 from rodal.config.field import FieldSettings
-from rodal.config.flight import Flight
-from rodal.estate.plot_values import QUANTITIES, parcel_sums, plot_sums, stem_values
-from rodal.estate.strata import estate_of
+from rodal.estate.handovers import PARCEL_ESTIMATES, Inventory, PlotSample
+from rodal.estate.parcels import stratified
+from rodal.estate.plot_values import parcel_sums, plot_sums, stem_values
 from rodal.estimators.equation_error import allometric_error_pct
 from rodal.estimators.precision import deduction_band
 from rodal.estimators.ratio import ASSUMED_ERROR_PCT
 from rodal.estimators.totals import Totals, estimate_totals, precision_table
-from rodal.field.caveats import INTERVAL_SCOPE, caveat
-from rodal.notices import Notice
-from rodal.results import Results
+from rodal.notices import Notice, notice, notices_about
 
 FEW_PLOTS = 5
-_BASES = ("own_plots", "stratum_plots", "no_plots")  # from best to worst
+# By quantity, the delivered columns of its estimate and of the limits of its 90 % interval.
+_COLUMNS = {
+    "n_trees": ("n_trees_est", "n_trees_lo90", "n_trees_hi90"),
+    "basal_area_m2": ("basal_area_est_m2_ha", "basal_area_lo90_m2_ha", "basal_area_hi90_m2_ha"),
+    "vcc_m3": ("vcc_est_m3", "vcc_lo90_m3", "vcc_hi90_m3"),
+    "biomass_t": ("biomass_est_t", "biomass_lo90_t", "biomass_hi90_t"),
+    "carbon_t": ("carbon_est_t", "carbon_lo90_t", "carbon_hi90_t"),
+    "co2_t": ("co2_est_t", "co2_lo90_t", "co2_hi90_t"),
+}
+_BASIS = pd.CategoricalDtype(["no_plots", "stratum_plots", "own_plots"], ordered=True)
 
 
-def estimate(results: Results, flight: Flight) -> Results:
-    """Add the estimates to `stands` and `estate`, and the tables that explain them."""
-    if flight.field is None or "_plots" not in results:
-        return results
-    parcels = estate_of(results, flight).parcels.drop(columns="geometry")
-    sums, stems = parcel_sums(results["trees"], parcels), stem_values(results, flight)
-    blind = _uninformative(results, sums["n_trees"].groupby(parcels["stratum"]).sum(), flight)
-    results = results.adding(
-        caveat("plots_uninformative", results["_plots"]["plot_id"][blind]),
-        _plots=results["_plots"].assign(used=results["_plots"]["used"] & ~blind),
-    )
-    plots = plot_sums(results, stems, flight)
-    totals = {q: estimate_totals(parcels.assign(sum=sums[q]), plots[q]) for q in QUANTITIES}
+def with_estimates(
+    inventory: Inventory, sample: PlotSample, allometry: Allometry, settings: FieldSettings
+) -> Inventory:
+    """Add the estimates to the parcels, `stands`, `strata` and `estate`, and what explains them."""
+    parcels = stratified(inventory.parcels, inventory.flown).parcels.drop(columns="geometry")
+    sums = parcel_sums(inventory["trees"], parcels)
+    uninformative = _uninformative(sample, sums["n_trees"].groupby(parcels["stratum"]).sum())
+    sample = replace(sample, plots=sample.plots.assign(used=sample.plots["used"] & ~uninformative))
+    stems = stem_values(sample.stems, allometry)
+    plots = plot_sums(sample, stems, inventory["trees"], allometry)
+    totals = {
+        quantity: estimate_totals(parcels.assign(sum=sums[quantity]), plots[quantity])
+        for quantity in PARCEL_ESTIMATES
+    }
 
+    used = sample.plots[sample.plots["used"]]
+    parcels = parcels.assign(basis=_basis(parcels, used), co2_t=sums["co2_t"])
     flown = parcels[parcels["flown_ha"] > 0]
-    used = results["_plots"][results["_plots"]["used"]]
-    basis = _bases(flown, used)
-    stands = _with_estimates(results["stands"], "stands", "stand_id", totals, used, basis)
-    plain_t = sums["co2_t"].groupby(flown["stratum"]).sum(min_count=1)
-    strata = results["strata"].assign(co2_t=results["strata"]["stratum"].map(plain_t))
-    strata = _with_estimates(strata, "strata", "stratum", totals, used, basis)
-    uncertainty = _uncertainty(totals["co2_t"], parcels, plots["co2_t"], flight.field)
-    whole = _columns("estate", totals, pd.Index([0])).assign(n_plots=len(used))
-    deduction = _deduction(whole.iloc[0], flight.field)
-    deducted_t = deduction["co2_deduction_t"].sum(min_count=1)
-    estate = results["estate"].assign(
-        **whole.set_axis(results["estate"].index),
-        co2_deduction_t=deducted_t,
-        co2_conservative_t=whole["co2_est_t"].iloc[0] - deducted_t,
-        calibrated=bool((basis["basis"] < 2).all()),
-    )
-    co2 = plots["co2_t"]
+    stands = _stands(inventory["stands"], totals, used, flown)
+    strata = _strata(inventory["strata"], totals, used, flown)
+    estate, deduction = _estate(inventory["estate"], totals, used, settings)
+    uncertainty = _uncertainty(totals["co2_t"], parcels, plots["co2_t"], settings)
     notices = [
-        *_caveats(stands, strata, totals["co2_t"], uncertainty.iloc[-1], flight.field),
-        *caveat("estimate_partial", flown["stand_id"][sums["co2_t"].isna()].unique()),
+        *notices_about("plots_uninformative", sample.plots["plot_id"][uninformative]),
+        *_caveats(stands, strata, totals["co2_t"], uncertainty.iloc[-1], settings),
+        *notices_about("estimate_partial", flown["stand_id"][flown["co2_t"].isna()].unique()),
     ]
-    kept = {n: t for n, t in results.tables.items() if n not in ("_plots", "_stems", "_apexes")}
-    return Results(kept, results.notices, results.equations).adding(
+    by_parcel = pd.DataFrame({column: totals[q].parcels for q, column in PARCEL_ESTIMATES.items()})
+    corrected = inventory.parcels["parcel"].map(parcels["basis"] != "no_plots")
+    estimated_parcels = inventory.parcels.assign(corrected=corrected).join(by_parcel, on="parcel")
+    return replace(inventory, parcels=estimated_parcels).adding(
         notices,
-        stands=stands.assign(calibrated=stands["estimate_basis"].isin(_BASES[:2])),
+        stands=stands,
         estate=estate,
         strata=strata,
         uncertainty=uncertainty,
         deduction=deduction,
-        plots=_before_flags(
-            results["plots"],
-            co2_field_t_ha=co2["field"] / co2["weighted_ha"],
-            co2_lidar_t_ha=co2["detected"] / co2["weighted_ha"],
-            co2_held_out_t_ha=co2["held_out"] / co2["weighted_ha"],
-        ),
+        plots=_plots(inventory["plots"], plots["co2_t"]),
         field_trees=_before_flags(
-            results["field_trees"], vcc_m3=stems["vcc_m3"], co2_kg=1000 * stems["co2_t"]
+            inventory["field_trees"], vcc_m3=stems["vcc_m3"], co2_kg=1000 * stems["co2_t"]
         ),
-        _parcel_estimates=pd.DataFrame(
-            {_name(quantity, "est"): total.parcels for quantity, total in totals.items()}
-        ).reset_index(),
     )
 
 
-def _uninformative(results: Results, n_trees: pd.Series, flight: Flight) -> pd.Series:
+def _uninformative(sample: PlotSample, trees_by_stratum: pd.Series) -> pd.Series:
     """The plots of strata about whose trees they say nothing, and would give an interval of zero:
     all lie in clearings, or the crew passed over the seedlings of a young plantation."""
-    plots = results["_plots"]
-    counts = pd.DataFrame(
-        {
-            "field": results["plots"]["n_field"],
-            "detected": np.bincount(results["_apexes"]["plot"], minlength=len(plots)),
-        }
-    )
+    plots = sample.plots
+    n_detected = np.bincount(sample.apexes["plot"], minlength=len(plots))
+    counts = pd.DataFrame({"field": plots["n_field"], "detected": n_detected})
     counts = counts.groupby(plots["stratum"]).transform("sum")
-    in_clearings = (counts.sum(axis=1) == 0) & (plots["stratum"].map(n_trees) > 0)
-    young = plots["stand_id"].isin(list(flight.plantation.stands) if flight.plantation else [])
-    return plots["used"] & (in_clearings | (young & (counts["field"] < counts["detected"] / 2)))
+    in_clearings = (counts.sum(axis=1) == 0) & (plots["stratum"].map(trees_by_stratum) > 0)
+    seedlings_passed_over = plots["young"] & (counts["field"] < counts["detected"] / 2)
+    return plots["used"] & (in_clearings | seedlings_passed_over)
 
 
-def _name(quantity: str, kind: str) -> str:
-    """`co2_est_t` from `co2_t`; a count has no unit to keep at the end."""
-    stem, _, unit = quantity.rpartition("_")
-    return f"{quantity}_{kind}" if quantity == "n_trees" else f"{stem}_{kind}_{unit}"
+def _basis(parcels: pd.DataFrame, plots: pd.DataFrame) -> pd.Series:
+    """Whose plots correct each parcel: those in its stand and stratum, or in its stratum."""
+    keys = ["stratum", "stand_id"]
+    in_stand = pd.MultiIndex.from_frame(parcels[keys]).isin(pd.MultiIndex.from_frame(plots[keys]))
+    in_stratum = parcels["stratum"].isin(plots["stratum"])
+    basis = np.select([in_stand, in_stratum], ["own_plots", "stratum_plots"], "no_plots")
+    return pd.Series(basis, parcels.index, _BASIS)
+
+
+def _interval_columns(totals: Mapping[str, pd.DataFrame], keys: pd.Series) -> pd.DataFrame:
+    """From each quantity's `total`, `half_width` and `flown_ha`, a row for each of the keys."""
+    columns = {}
+    for quantity, (estimate, low, high) in _COLUMNS.items():
+        rows = totals[quantity].reindex(keys.to_numpy(object)).set_axis(keys.index)
+        per = rows["flown_ha"] if estimate.endswith("_ha") else 1
+        columns[estimate] = rows["total"] / per
+        columns[low] = (rows["total"] - rows["half_width"]).clip(lower=0) / per
+        columns[high] = (rows["total"] + rows["half_width"]) / per
+    centre = columns["co2_est_t"].where(columns["co2_est_t"] > 0)
+    return pd.DataFrame(columns).assign(co2_error_pct=100 * (columns["co2_hi90_t"] / centre - 1))
+
+
+def _with_intervals(
+    table: pd.DataFrame,
+    key: str,
+    totals: Mapping[str, pd.DataFrame],
+    plots: pd.DataFrame,
+    basis: pd.Series,
+) -> pd.DataFrame:
+    return table.assign(
+        n_plots=plots[key].value_counts().reindex(table[key], fill_value=0).to_numpy(),
+        estimate_basis=table[key].map(basis.astype("str")),
+        **_interval_columns(totals, table[key]),
+    )
+
+
+def _stands(
+    stands: pd.DataFrame, totals: Mapping[str, Totals], plots: pd.DataFrame, parcels: pd.DataFrame
+) -> pd.DataFrame:
+    """A stand is as well founded as its worst part."""
+    by_stand = {quantity: total.stands for quantity, total in totals.items()}
+    basis = parcels.groupby("stand_id")["basis"].min()
+    return _with_intervals(stands, "stand_id", by_stand, plots, basis)
+
+
+def _strata(
+    strata: pd.DataFrame, totals: Mapping[str, Totals], plots: pd.DataFrame, parcels: pd.DataFrame
+) -> pd.DataFrame:
+    """A stratum has plots of its own, or none."""
+    by_stratum = {quantity: total.strata for quantity, total in totals.items()}
+    groups = parcels.groupby("stratum")
+    strata = strata.assign(co2_t=strata["stratum"].map(groups["co2_t"].sum(min_count=1)))
+    return _with_intervals(strata, "stratum", by_stratum, plots, groups["basis"].max())
+
+
+def _estate(
+    estate: pd.DataFrame, totals: Mapping[str, Totals], plots: pd.DataFrame, settings: FieldSettings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The estate's row, and the table of deductions."""
+    whole = {quantity: total.estate for quantity, total in totals.items()}
+    estate = estate.assign(**_interval_columns(whole, pd.Series(0, estate.index)))
+    deduction = _deduction(estate.iloc[0], settings)
+    deducted_t = deduction["co2_deduction_t"].sum(min_count=1)
+    estate = estate.assign(
+        n_plots=len(plots),
+        co2_deduction_t=deducted_t,
+        co2_conservative_t=estate["co2_est_t"] - deducted_t,
+    )
+    return estate, deduction
+
+
+def _plots(plots: pd.DataFrame, co2_t: pd.DataFrame) -> pd.DataFrame:
+    return _before_flags(
+        plots,
+        co2_field_t_ha=co2_t["field"] / co2_t["weighted_ha"],
+        co2_lidar_t_ha=co2_t["detected"] / co2_t["weighted_ha"],
+        co2_held_out_t_ha=co2_t["held_out"] / co2_t["weighted_ha"],
+    )
 
 
 def _before_flags(table: pd.DataFrame, **columns: pd.Series) -> pd.DataFrame:
     last = ["flags", "geometry"]
     return table.assign(**columns)[[*table.columns.drop(last), *columns, *last]]
-
-
-def _columns(scope: str, totals: Mapping[str, Totals], keys: pd.Index) -> pd.DataFrame:
-    columns = {}
-    for quantity, total in totals.items():
-        rows = getattr(total, scope).reindex(keys)
-        centre, width = rows["total"], rows["half_width"]
-        limits = {"est": centre, "lo90": (centre - width).clip(lower=0), "hi90": centre + width}
-        for kind, values in limits.items():
-            if quantity == "basal_area_m2":
-                columns[f"{_name(quantity, kind)}_ha"] = values / rows["flown_ha"]
-            else:
-                columns[_name(quantity, kind)] = values
-    centre = columns["co2_est_t"].where(columns["co2_est_t"] > 0)
-    return pd.DataFrame(columns).assign(co2_error_pct=100 * (columns["co2_hi90_t"] / centre - 1))
-
-
-def _bases(parcels: pd.DataFrame, plots: pd.DataFrame) -> pd.DataFrame:
-    """What the correction of each stand's part of each stratum rests on, as a place in _BASES."""
-    cells = parcels[["stratum", "stand_id"]].drop_duplicates()
-    own = pd.MultiIndex.from_frame(cells).isin(pd.MultiIndex.from_frame(plots[cells.columns]))
-    return cells.assign(basis=np.select([own, cells["stratum"].isin(plots["stratum"])], [0, 1], 2))
-
-
-def _with_estimates(
-    table: pd.DataFrame,
-    scope: str,
-    key: str,
-    totals: Mapping[str, Totals],
-    plots: pd.DataFrame,
-    basis: pd.DataFrame,
-) -> pd.DataFrame:
-    """A stand is as well founded as its worst part; a stratum has plots or has none."""
-    keys = pd.Index(table[key].to_numpy(object))
-    rank = basis.groupby(key)["basis"].agg("max" if scope == "stands" else "min")
-    return table.assign(
-        n_plots=plots[key].value_counts().reindex(keys, fill_value=0).to_numpy(),
-        estimate_basis=table[key].map(rank.map(dict(enumerate(_BASES)))),
-        **_columns(scope, totals, keys).set_axis(table.index),
-    )
 
 
 def _uncertainty(
@@ -154,8 +178,8 @@ def _uncertainty(
     stated = None if settings.allometric_error_pct == "auto" else settings.allometric_error_pct
     scopes = [parcels[parcels["stratum"] == name] for name in table["stratum"][:-1]] + [parcels]
     errors = [
-        allometric_error_pct(co2.parcels[own.index].groupby(own["species"]).sum(), stated)
-        for own in scopes
+        allometric_error_pct(co2.parcels[scope.index].groupby(scope["species"]).sum(), stated)
+        for scope in scopes
     ]
     place = table.columns.get_loc("sampling_error_pct") + 1
     table.insert(place, "allometric_error_pct", errors)
@@ -180,20 +204,23 @@ def _caveats(
     stands: pd.DataFrame,
     strata: pd.DataFrame,
     co2: Totals,
-    estate: pd.Series,
+    uncertainty: pd.Series,
     settings: FieldSettings,
 ) -> Iterator[Notice]:
-    names, n = strata["stratum"], strata["n_plots"]
-    yield from caveat("strata_without_plots", names[n == 0], assumed=ASSUMED_ERROR_PCT)
-    yield from caveat("strata_one_plot", names[n == 1], assumed=ASSUMED_ERROR_PCT)
-    yield from caveat("strata_few_plots", names[(n > 1) & (n < FEW_PLOTS)], least=FEW_PLOTS)
-    by_area = [name for name, e in co2.estimates.items() if e.by_area and e.total > 0]
-    yield from caveat("strata_by_area", by_area)
+    names, n_plots = strata["stratum"], strata["n_plots"]
+    yield from notices_about("strata_without_plots", names[n_plots == 0], assumed=ASSUMED_ERROR_PCT)
+    yield from notices_about("strata_one_plot", names[n_plots == 1], assumed=ASSUMED_ERROR_PCT)
+    few = (n_plots > 1) & (n_plots < FEW_PLOTS)
+    yield from notices_about("strata_few_plots", names[few], least=FEW_PLOTS)
+    by_area = [name for name, found in co2.estimates.items() if found.by_area and found.total > 0]
+    yield from notices_about("strata_by_area", by_area)
     borrowing = stands["stand_id"][stands["estimate_basis"] == "stratum_plots"]
-    yield from caveat("stands_borrowing", borrowing)
-    if (error_pct := estate["sampling_error_pct"]) > settings.target_error_pct:
-        more = [estate["more_plots_needed"]]
-        yield from caveat(
-            "error_above_target", more, error=error_pct, target=settings.target_error_pct
+    yield from notices_about("stands_borrowing", borrowing)
+    if uncertainty["sampling_error_pct"] > settings.target_error_pct:
+        yield notice(
+            "error_above_target",
+            error=uncertainty["sampling_error_pct"],
+            target=settings.target_error_pct,
+            more=uncertainty["more_plots_needed"],
         )
-    yield INTERVAL_SCOPE
+    yield notice("interval_scope")

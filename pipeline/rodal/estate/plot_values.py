@@ -3,11 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from rodal.config.flight import Flight
-from rodal.estate.weighing import load_allometry
-from rodal.results import Results
-
-QUANTITIES = ("n_trees", "basal_area_m2", "vcc_m3", "biomass_t", "carbon_t", "co2_t")
+from rodal.allometry.stocks import Allometry
+from rodal.estate.handovers import PARCEL_ESTIMATES, PlotSample
 
 
 def _values(trees: pd.DataFrame) -> pd.DataFrame:
@@ -24,9 +21,9 @@ def _values(trees: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _weighed(trees: pd.DataFrame, flight: Flight) -> pd.DataFrame:
+def _weighed(trees: pd.DataFrame, allometry: Allometry) -> pd.DataFrame:
     columns = (trees[name] for name in ("species", "dbh_cm", "height_m", "age_years"))
-    stocks = load_allometry(flight).stocks(*columns).set_axis(trees.index)
+    stocks = allometry.stocks(*columns).set_axis(trees.index)
     return _values(stocks.assign(dbh_cm=trees["dbh_cm"]))
 
 
@@ -36,49 +33,48 @@ def parcel_sums(trees: pd.DataFrame, parcels: pd.DataFrame) -> pd.DataFrame:
     return sums.reindex(parcels.index, fill_value=0.0)
 
 
-def stem_values(results: Results, flight: Flight) -> pd.DataFrame:
+def stem_values(stems: pd.DataFrame, allometry: Allometry) -> pd.DataFrame:
     """Each living field tree, by the equations of the detected trees.
 
     One whose own species has no volume equation takes that of the species on the map.
     """
-    stems, trees = results["_stems"], pd.DataFrame(results["field_trees"])
-    ages = results["_parcels"].set_index("parcel")["age_years"]
-    trees["age_years"] = stems["plot"].map(results["_plots"]["parcel"]).map(ages)
-    living = trees[trees["outcome"] != "dead"]
-    values = _weighed(living, flight)
+    living = stems[~stems["dead"]]
+    values = _weighed(living, allometry)
     if values["vcc_m3"].isna().any():
-        values = values.fillna(_weighed(living.assign(species=stems["mapped_species"]), flight))
+        as_mapped = living.assign(species=living["mapped_species"])
+        values = values.fillna(_weighed(as_mapped, allometry))
     return values.reindex(stems.index)
 
 
-def plot_sums(results: Results, stems: pd.DataFrame, flight: Flight) -> dict[str, pd.DataFrame]:
-    """By quantity, a row per plot used, as `field.totals` takes them."""
-    plots, apexes = results["_plots"][results["_plots"]["used"]], results["_apexes"]
-    trees = results["trees"]
+def plot_sums(
+    sample: PlotSample, stem_values: pd.DataFrame, trees: pd.DataFrame, allometry: Allometry
+) -> dict[str, pd.DataFrame]:
+    """By quantity, a row per plot used, as `estimators.totals` takes them."""
+    plots, apexes = sample.plots[sample.plots["used"]], sample.apexes
     trees = pd.DataFrame(trees[trees["tree_id"].isin(apexes["tree_id"])]).set_index("tree_id")
     trees = trees.loc[apexes["tree_id"]].set_axis(apexes.index)
     detected = _values(trees)
     # A young plantation's biomass comes from height, so no fitted diameter flatters it.
-    young = list(flight.plantation.stands) if flight.plantation else []
-    refitted = apexes["held_out_cm"].notna() & ~trees["stand_id"].isin(young)
-    held_out = _weighed(trees[refitted].assign(dbh_cm=apexes["held_out_cm"][refitted]), flight)
+    young = apexes["plot"].map(sample.plots["young"]).astype(bool)
+    refitted = apexes["held_out_cm"].notna() & ~young
+    held_out = _weighed(trees[refitted].assign(dbh_cm=apexes["held_out_cm"][refitted]), allometry)
     held_out = held_out.reindex(apexes.index).fillna(detected)
-    counted = results["_stems"][results["_stems"]["counted"]]
-    stems = stems.loc[counted.index]
+    counted = sample.stems[sample.stems["counted"]]
+    measured = stem_values.loc[counted.index]
 
     def summed(values: pd.DataFrame, rows: pd.DataFrame, weighted: bool = True) -> pd.DataFrame:
         values = values.mul(rows["weight"], axis=0) if weighted else values
         return values.groupby(rows["plot"]).sum().reindex(plots.index, fill_value=0.0)
 
-    lacking = summed(stems.isna(), counted, weighted=False) > 0
+    lacking = summed(measured.isna(), counted, weighted=False) > 0
     sums = {
-        "field": summed(stems, counted).mask(lacking),
-        "field_plain": summed(stems, counted, weighted=False),
+        "field": summed(measured, counted).mask(lacking),
+        "field_plain": summed(measured, counted, weighted=False),
         "detected": summed(detected, apexes),
         "held_out": summed(held_out, apexes),
     }
     areas = {"area_ha": plots["area_m2"] / 1e4, "weighted_ha": plots["weighted_m2"] / 1e4}
     return {
         quantity: plots[["parcel"]].assign(**areas, **{n: s[quantity] for n, s in sums.items()})
-        for quantity in QUANTITIES
+        for quantity in PARCEL_ESTIMATES
     }

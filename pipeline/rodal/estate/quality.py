@@ -1,44 +1,50 @@
 """How well each stand was flown."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 from rasterio import features
 
-from rodal.inputs.maps.stands import M2_PER_HA
+from rodal.allometry.flags import flags_from
+from rodal.array_types import Floats
 from rodal.lidar import coverage
-from rodal.lidar import notices as lidar_notices
+from rodal.lidar.columns import Window
 from rodal.lidar.coverage import SINGLE_TREE_PULSES_M2
 from rodal.lidar.outlines import grid_transform
 from rodal.lidar.packing import BLOCK_M
-from rodal.notices import Notice
-from rodal.work.tile_files import Tile
+from rodal.notices import Notice, notice
+from rodal.results import Results
 
 MOST_GROUND_GAP_PCT = 20.0
 MOST_THIN_PCT = 20.0
 LEAST_COVER, FEWEST_UNDER_CROWNS_M2 = 0.05, 0.02
+USUAL_OBSTACLES_PER_TREE = 0.05
 
 
-def sum_by_parcel(tiles: list[Tile], parcels: gpd.GeoDataFrame) -> pd.DataFrame:
-    """The tiles' coverage grids, added up over the cells whose centre is in each parcel."""
+def sum_by_parcel(
+    grids: Iterable[tuple[Window, Floats]], parcels: gpd.GeoDataFrame
+) -> pd.DataFrame:
+    """Each tile's coverage grids, added up over the cells whose centre is in each parcel."""
     sums = np.zeros((len(coverage.LAYERS), len(parcels) + 1))
     shapes = parcels.geometry.to_numpy()
-    for tile in tiles:
-        south, west, rows, columns = (BLOCK_M * edge for edge in tile.core)
+    for core, layers in grids:
+        south, west, rows, columns = (BLOCK_M * edge for edge in core)
         box = shapely.box(west, south, west + columns, south + rows).buffer(4, join_style="mitre")
         near = np.sort(parcels.sindex.query(box, "intersects"))
         parts = shapely.intersection(shapes[near], box)
         if burn := [(part, n + 1) for part, n in zip(parts, near, strict=True) if part.area]:
-            transform = grid_transform(tile.core, coverage.CELL_M)
-            number = np.zeros(tile.coverage.shape[1:], np.int32)
-            features.rasterize(burn, out=number, transform=transform)
-            for total, grid in zip(sums, tile.coverage, strict=True):
+            number = np.zeros(layers.shape[1:], np.int32)
+            features.rasterize(burn, out=number, transform=grid_transform(core, coverage.CELL_M))
+            for total, grid in zip(sums, layers, strict=True):
                 total += np.bincount(number.ravel(), grid.ravel(), len(total))
     return pd.DataFrame(sums[:, 1:].T, columns=coverage.LAYERS)
 
 
-def by_stand(parcels: gpd.GeoDataFrame, sums: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
+def flight_quality(parcels: gpd.GeoDataFrame, sums: pd.DataFrame) -> Results:
     both = pd.concat([parcels[["stand_id", "area_ha", "flown_ha"]], sums], axis=1)
     stands = both.groupby("stand_id", sort=False).sum()
     flown_m2 = stands["flown_m2"].where(stands["flown_m2"] > 0)
@@ -55,19 +61,32 @@ def by_stand(parcels: gpd.GeoDataFrame, sums: pd.DataFrame) -> tuple[pd.DataFram
     sparse = quality["ground_gap_pct"] > MOST_GROUND_GAP_PCT
     covered_m2 = stands["covered_m2"].where(stands["covered_m2"] > LEAST_COVER * flown_m2)
     unseen = stands["seen_under_crowns"] < FEWEST_UNDER_CROWNS_M2 * covered_m2
-    quality["flags"] = [
-        ";".join(["thin_cloud"] * a + ["sparse_ground"] * b + ["ground_unseen"] * c)
-        for a, b, c in zip(thin, sparse, unseen, strict=True)
-    ]
+    conditions = {"thin_cloud": thin, "sparse_ground": sparse, "ground_unseen": unseen}
+    quality["flags"] = pd.array(flags_from(conditions, len(quality)), dtype="str")
     notices = [
-        lidar_notices.thin_cloud(stand, row.pulses_m2, row.thin_pct, SINGLE_TREE_PULSES_M2)
-        for stand, row in quality[thin].iterrows()
+        notice(
+            "thin_cloud",
+            stand_id,
+            pulses_m2=row["pulses_m2"],
+            thin_pct=row["thin_pct"],
+            needed_m2=SINGLE_TREE_PULSES_M2,
+        )
+        for stand_id, row in quality[thin].iterrows()
     ]
     notices += [
-        lidar_notices.sparse_ground(stand, gap_pct)
-        for stand, gap_pct in quality.loc[sparse, "ground_gap_pct"].items()
+        notice("sparse_ground", stand_id, gap_pct=gap_pct)
+        for stand_id, gap_pct in quality.loc[sparse, "ground_gap_pct"].items()
     ]
-    notices += [lidar_notices.ground_unseen(stand) for stand in quality.index[unseen]]
+    notices += [notice("ground_unseen", stand_id) for stand_id in quality.index[unseen]]
     if filtered_m2 := stands["filtered_m2"].sum():
-        notices.append(lidar_notices.ground_filled_in(filtered_m2 / M2_PER_HA))
-    return quality.reset_index(), notices
+        notices.append(notice("ground_filled_in", area_ha=filtered_m2 / 10_000))
+    return Results({"flight_quality": quality.reset_index()}, tuple(notices))
+
+
+def obstacle_notices(n_obstacles: int, n_trees: int) -> list[Notice]:
+    """Of the tall objects left out as roofs, pylons or rock. A few are no cause for a warning."""
+    if n_obstacles == 0:
+        return []
+    found = notice("not_trees", count=n_obstacles)
+    usual = n_obstacles <= USUAL_OBSTACLES_PER_TREE * n_trees
+    return [replace(found, level="note") if usual else found]

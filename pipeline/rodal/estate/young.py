@@ -7,15 +7,15 @@ import pandas as pd
 
 from rodal.allometry.flags import add_flag
 from rodal.allometry.species import find_species
+from rodal.allometry.stocks import Allometry
 from rodal.allometry.sums import sum_trees
-from rodal.checks.named_stands import stand_notices
-from rodal.config.flight import Flight
 from rodal.config.plantation import PlantationSettings
+from rodal.estate.handovers import Inventory
+from rodal.estate.named_stands import stand_notices
 from rodal.estate.weighing import weigh_as_young
 from rodal.growth.plantation.stand import StandEstimate, StandModel, co2_t_ha, disagree
 from rodal.growth.plantation.trees import TALL_M
 from rodal.notices import Equation
-from rodal.results import Results
 
 _PREDICTORS = {"height": "h", "crown_area": "crown_area", "crown_area_height": "crown_area_h"}
 # A tree this tall, and this many times the stand's median, stood there before the planting.
@@ -27,28 +27,19 @@ _MEASURED = [
 ]  # fmt: skip
 
 
-def apply(results: Results, flight: Flight) -> Results:
+def weigh_plantation(
+    inventory: Inventory, allometry: Allometry, settings: PlantationSettings
+) -> Inventory:
     """Replace the mass of the planted `trees`, and add the table `plantation`."""
-    if (settings := flight.plantation) is None:
-        return results
-    parcels = results["_parcels"]
-    ages = parcels["stand_id"].map({id_: own.age_years for id_, own in settings.stands.items()})
-    parcels = parcels.assign(age_years=ages.astype(float).fillna(parcels["age_years"]))
-    trees = results["trees"]
-    inside = trees["stand_id"].isin(settings.stands)
+    trees, young = inventory["trees"], inventory.parcels[inventory.parcels["young"]]
+    inside = trees["parcel"].isin(young["parcel"])
     median_m = trees.groupby(["stand_id", "species"], dropna=False)["height_m"].transform("median")
     remnant = inside & (trees["height_m"] > (_REMNANT_MEDIANS * median_m).clip(lower=_REMNANT_M))
     planted = inside & ~remnant
     flags = pd.array(add_flag(trees["flags"], remnant, "remnant_tree"), dtype="str")
-    results = weigh_as_young(
-        results.adding(trees=trees.assign(flags=flags), _parcels=parcels),
-        flight,
-        planted,
-        _PREDICTORS[settings.model],
-        trees["parcel"].map(parcels.set_index("parcel")["age_years"]),
-    )
-    young = parcels[parcels["stand_id"].isin(settings.stands)]
-    sums = sum_trees(results["trees"][planted], young)["stand_species"][_MEASURED]
+    inventory = inventory.adding(trees=trees.assign(flags=flags))
+    inventory = weigh_as_young(inventory, allometry, planted, _PREDICTORS[settings.model])
+    sums = sum_trees(inventory["trees"][planted], young)["stand_species"][_MEASURED]
     with_remnants = set(trees["stand_id"][remnant])
     rows, equations = [], []
     for measured in sums.to_dict("records"):
@@ -56,7 +47,7 @@ def apply(results: Results, flight: Flight) -> Results:
         rows.append(row)
         equations += used
     table = pd.DataFrame(rows).astype({"species": "str"})
-    return results.adding(stand_notices(table), equations, plantation=table)
+    return inventory.adding(stand_notices(table), equations, plantation=table)
 
 
 def _compared(

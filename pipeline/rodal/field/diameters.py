@@ -18,7 +18,7 @@ Group = tuple[str, str | None]
 
 
 @dataclass(frozen=True)
-class Applied:
+class AppliedModel:
     """A model with the parcels that it serves."""
 
     model_id: str
@@ -58,16 +58,16 @@ def choose_models(
     windows: Mapping[str, str],
     saved: SavedModels | None,
     settings: FieldSettings,
-) -> tuple[list[Applied], list[Group]]:
+) -> tuple[list[AppliedModel], list[Group]]:
     """The models, and the groups left without one."""
     forms: list[Form] = [form for form in ("log", "linear") if settings.form in (form, "auto")]
     fits: dict[tuple[int, ...], Fit | None] = {}
-    applied: list[Applied] = []
+    applied: list[AppliedModel] = []
     without = []
     for (stratum, species), parcels in groups(estate):
         model_id = f"M{len(applied) + 1}"
         if saved and (model := saved.find(stratum, species)):
-            applied.append(Applied(model_id, stratum, parcels, model, "reused"))
+            applied.append(AppliedModel(model_id, stratum, parcels, model, "reused"))
             continue
         for pooling, pool in _pools(estate, stratum, species, parcels):
             if pool not in fits and pairs is not None:
@@ -79,7 +79,7 @@ def choose_models(
                 fields = {**origin, "coefficients": fit.coefficients, **fit.statistics}
                 model = DiameterModel.model_validate(fields)
                 applied.append(
-                    Applied(model_id, stratum, parcels, model, "fitted", fit.without_plot)
+                    AppliedModel(model_id, stratum, parcels, model, "fitted", fit.without_plot)
                 )
                 break
         else:
@@ -97,7 +97,9 @@ def _pools(
     yield "same_stratum", tuple(parcels.index[parcels["stratum"] == stratum])
 
 
-def held_out_dbh_cm(trees: pd.DataFrame, plots: pd.Series, models: Sequence[Applied]) -> Floats:
+def held_out_dbh_cm(
+    trees: pd.DataFrame, plots: pd.Series, models: Sequence[AppliedModel]
+) -> Floats:
     """Each tree's diameter by a model that never saw its plot; NaN where none applies."""
     dbh_cm = np.full(len(trees), np.nan)
     columns = {name: trees[name].to_numpy(float) for name in PREDICTORS}

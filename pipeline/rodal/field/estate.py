@@ -1,6 +1,5 @@
 """The flown part of the stand map, divided into strata, and where plots fall on it."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,17 +14,18 @@ UNNAMED_STRATUM = "-"
 MIN_INSIDE_SHARE = 0.1  # a plot with less of its area on the flown stands is not used
 
 
-def strata_of(parcels: pd.DataFrame, young_stands: Collection[str] = ()) -> pd.Series:
+def strata_of(parcels: pd.DataFrame) -> pd.Series:
     """The map's stratum, else the species; young plantations never share one with older stands."""
     species = parcels["species"].astype(object).fillna(UNNAMED_STRATUM)
     strata = parcels["stratum"].astype(object).fillna(species)
-    young = parcels["stand_id"].isin(young_stands)
+    young = parcels["young"]
     return strata.mask(young & strata.isin(strata[~young]), strata + " (juv.)")
 
 
 @dataclass(frozen=True)
 class Estate:
-    """`parcels` is indexed by parcel, with stand_id, stratum, species, flown_ha and geometry."""
+    """`parcels` is indexed by parcel, with stand_id, stratum, species, age_years, young, flown_ha
+    and geometry."""
 
     parcels: pd.DataFrame
     flown: shapely.Geometry

@@ -7,12 +7,11 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from rodal.allometry.flags import flags_from
-from rodal.field.caveats import caveat
 from rodal.field.detection import plot_counts
-from rodal.field.diameters import Applied, held_out_dbh_cm
+from rodal.field.diameters import AppliedModel, held_out_dbh_cm
 from rodal.field.heights import MIN_HEIGHTS, fill_heights, known_heights, too_few_sapling_heights
 from rodal.field.pairing import Pairing
-from rodal.notices import Notice
+from rodal.notices import Notice, notices_about
 
 _WOODED_APEXES = 3
 _MODEL_COLUMNS = (
@@ -61,15 +60,17 @@ def plots_table(pairing: Pairing) -> pd.DataFrame:
 def plot_caveats(pairing: Pairing) -> Iterator[Notice]:
     plots, stems = pairing.plots, pairing.stems
     for code, where in _plot_conditions(pairing).items():
-        yield from caveat(code, plots["plot_id"][where])
+        yield from notices_about(code, plots["plot_id"][where])
     ambiguous = plots["used"] & (plots["registration"] == "ambiguous")
-    yield from caveat("plots_ambiguous", plots["plot_id"][ambiguous])
-    yield from caveat("stems_beyond_rim", sorted(stems["sheet_row"][stems["beyond_rim"]]))
-    yield from caveat("sapling_heights_few", too_few_sapling_heights(stems), least=MIN_HEIGHTS)
+    yield from notices_about("plots_ambiguous", plots["plot_id"][ambiguous])
+    yield from notices_about("stems_beyond_rim", sorted(stems["sheet_row"][stems["beyond_rim"]]))
+    yield from notices_about(
+        "sapling_heights_few", too_few_sapling_heights(stems), least=MIN_HEIGHTS
+    )
 
 
 def field_trees_table(
-    pairing: Pairing, candidates: pd.DataFrame, models: Sequence[Applied]
+    pairing: Pairing, candidates: pd.DataFrame, models: Sequence[AppliedModel]
 ) -> pd.DataFrame:
     """A tree without a measured height takes its apex's, or else one from its diameter."""
     stems = pairing.stems
@@ -101,7 +102,7 @@ def field_trees_table(
     )
 
 
-def models_table(models: Sequence[Applied]) -> pd.DataFrame:
+def models_table(models: Sequence[AppliedModel]) -> pd.DataFrame:
     rows = [
         applied.model.model_dump()
         | {

@@ -3,7 +3,6 @@
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import geopandas as gpd
 import pandas as pd
 import shapely
 
@@ -12,13 +11,15 @@ from rodal.files.atomic import replacing
 from rodal.files.digests import describe_layers, describe_result, remembered
 from rodal.files.json_file import Record, write_json
 from rodal.outputs.co2_raster import write_co2_raster
-from rodal.outputs.delivery import PER_TREE, Delivery
+from rodal.outputs.delivery import Delivery
 from rodal.outputs.geopackage import describe_layer, layer_of, write_geopackage
 from rodal.outputs.manifest import RASTERS
 from rodal.outputs.qgis.project import write_project
 from rodal.outputs.qgis.styles import as_qml, style_of
 from rodal.outputs.totals import main_totals
-from rodal.work.delivered import load_delivery, table_files
+from rodal.results import PER_TREE
+from rodal.work.delivered import load_delivery
+from rodal.work.store import load_flown, table_files
 
 
 def run(flight: Flight) -> None:
@@ -27,7 +28,7 @@ def run(flight: Flight) -> None:
     with ThreadPoolExecutor(1) as pool:
         memory = flight.work / "raster-digests.json"
         described = pool.submit(remembered, describe_result, rasters, memory)
-        results = _write_files(delivery, table_files(flight), flight.work / "staged")
+        results = _write_files(delivery, flight.work / "inventory", flight.work / "staged")
         results |= {path.name: record for path, record in described.result().items()}
     summary = {
         "simulated": delivery.simulated,
@@ -43,7 +44,8 @@ def run(flight: Flight) -> None:
         write_json(summary, draft)
 
 
-def _write_files(delivery: Delivery, files: dict[str, Path], staged: Path) -> dict[str, Record]:
+def _write_files(delivery: Delivery, inventory: Path, staged: Path) -> dict[str, Record]:
+    files = table_files(inventory)
     layers = [describe_layer(name, files[name]) for name in PER_TREE]
     layers += [layer_of(name, table) for name, table in delivery.tables.items()]
     styles = {layer.name: style_of(layer, delivery) for layer in layers}
@@ -54,15 +56,15 @@ def _write_files(delivery: Delivery, files: dict[str, Path], staged: Path) -> di
         write_project(draft, layers, styles, delivery)
     with replacing(staged / "co2_t_ha.tif") as draft:
         trees = pd.read_parquet(files["trees"], columns=["x", "y", "co2_kg"])
-        write_co2_raster(draft, trees, _inventoried(delivery, files["_flown"]), delivery)
+        write_co2_raster(draft, trees, _inventoried(delivery, load_flown(inventory)), delivery)
     return {
         "inventory.gpkg": describe_layers(digests),
         **{name: describe_result(staged / name) for name in ("inventory.qgz", "co2_t_ha.tif")},
     }
 
 
-def _inventoried(delivery: Delivery, flown: Path) -> shapely.Geometry:
+def _inventoried(delivery: Delivery, flown: shapely.Geometry) -> shapely.Geometry:
     """The flown part of the stands whose CO₂ is known; a gap in those holds none."""
     stands = delivery.results["stands"]
     known = stands.geometry[stands["co2_t_ha"].notna()].union_all()
-    return known.intersection(gpd.read_parquet(flown).union_all())
+    return known.intersection(flown)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from rodal.checks.output import CONFIG_HEADER, check
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 from rodal.files.digests import describe_result, remembered
 from rodal.files.json_file import Record, read_json, write_json
 from rodal.glossary.terms import load_glossary
@@ -19,7 +19,7 @@ from rodal.outputs.software import describe_software
 from rodal.outputs.swap import swapping
 from rodal.outputs.totals import stand_table
 from rodal.stage_list import wanted_outputs
-from rodal.stages.hashes import describe_inputs
+from rodal.work.input_digests import describe_inputs
 
 
 def run(flight: Flight) -> None:
@@ -38,9 +38,7 @@ def run(flight: Flight) -> None:
             }
             write_json(document, draft / manifest.NAME)
     except OSError as error:
-        cause = f"the new results cannot be put here ({error}); any earlier ones are untouched"
-        remedy = "Free some space, or close the program that has them open, and run again."
-        raise InputError(Problem(flight.output, cause, remedy)) from error
+        raise InputError(problem("results_not_placed", flight.output, reason=error)) from error
     write_json({"files": list(document["results"])}, flight.work / "published.json")
     # A redirected Windows console has no character for CO₂.
     text = "\n".join(_closing_words(flight, summary)).replace("₂", "2")
@@ -59,9 +57,8 @@ def _unchanged_inputs(flight: Flight) -> dict[str, Record]:
     ]
     if changed:
         hashes.unlink()
-        cause, remedy = "changed while the run went on", "Run again, to take the change in."
         paths = (os.path.normpath(flight.output / name) for name in changed)
-        raise InputError(*(Problem(path, cause, remedy) for path in paths))
+        raise InputError(*(problem("input_changed_during_run", path) for path in paths))
     return now
 
 

@@ -16,6 +16,7 @@ from pyproj import CRS
 
 from rodal.lidar.statistics import STATISTICS
 
+CANDIDATES = "_candidates.parquet"
 _OUTLINE = "crown_wkb"
 _MEASURES = ("height_m", "crown_area_m2", "crown_diameter_m", *STATISTICS)
 _BATCH_ROWS = 10_000

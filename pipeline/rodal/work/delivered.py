@@ -1,45 +1,25 @@
 """Gather what the earlier stages left for the deliverables."""
 
-from pathlib import Path
-
 from rodal.allometry.provinces import find_province
 from rodal.config.flight import Flight
-from rodal.files.json_file import read_json
 from rodal.notices import Equation, Notice
-from rodal.outputs.delivery import PER_TREE, Delivery
-from rodal.results import Results
+from rodal.outputs.delivery import Delivery
+from rodal.results import PER_TREE
 from rodal.stage_list import wanted_outputs
+from rodal.work.flight_files import load_survey
 from rodal.work.store import load_results
 
 
-def _bundles(flight: Flight) -> list[Path]:
-    return [flight.work / output.path for output in wanted_outputs(flight) if output.tables]
-
-
-def table_files(flight: Flight) -> dict[str, Path]:
-    """Where each table is stored; a later stage's replaces an earlier one's."""
-    bundles = _bundles(flight)
-    return {path.stem: path for bundle in bundles for path in sorted(bundle.glob("*.parquet"))}
-
-
-def _said(results: Results) -> frozenset[Notice | Equation]:
-    return frozenset(results.notices) | frozenset(results.equations)
-
-
 def load_delivery(flight: Flight) -> Delivery:
-    private = (name for name in table_files(flight) if name.startswith("_"))
-    inventory, *later = _bundles(flight)
-    skip = (*PER_TREE, *private)
-    stock, ahead = load_results(inventory, skip=skip), load_results(*later, skip=skip)
-    survey = read_json(flight.work / "survey.json")
-    results = Results(notices=tuple(Notice(**notice) for notice in survey["notices"]))
-    for part in (stock, ahead):
-        results = results.adding(part.notices, part.equations, **part.tables)
+    folders = [flight.work / output.path for output in wanted_outputs(flight) if output.tables]
+    stock = load_results(folders[0], skip=PER_TREE)
+    ahead = load_results(*folders[1:], skip=PER_TREE)
+    said_ahead: set[Notice | Equation] = {*ahead.notices, *ahead.equations}
     return Delivery(
-        results,
-        survey,
+        stock.including(ahead),
+        load_survey(flight),
         flight.language,
         flight.title,
         find_province(flight.province, "province").name if flight.province else None,
-        _said(ahead) - _said(stock),
+        frozenset(said_ahead.difference(stock.notices, stock.equations)),
     )

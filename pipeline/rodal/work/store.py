@@ -1,35 +1,62 @@
 """Keep a stage's results in the work folder, as Parquet, for the stages after it."""
 
-import json
+from collections.abc import Collection
 from dataclasses import asdict
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
+import shapely
 
+from rodal.estate.handovers import Canopy, Inventory
 from rodal.files.atomic import replacing
+from rodal.files.json_file import read_json, write_json
 from rodal.notices import Equation, Notice
-from rodal.results import Results
+from rodal.results import PER_TREE, Results
+from rodal.work.crowns import CANDIDATES, read_candidates
+
+_CONTENTS = "contents.json"
+_PARCELS = "_parcels.parquet"
+_FLOWN = "_flown.parquet"
 
 
 def save_results(results: Results, folder: Path) -> None:
     with replacing(folder) as draft:
-        draft.mkdir()
-        for name, table in results.tables.items():
-            table.to_parquet(draft / f"{name}.parquet", index=False)
-        contents = {
-            "spatial": {n: isinstance(t, gpd.GeoDataFrame) for n, t in results.tables.items()},
-            "notices": [asdict(notice) for notice in results.notices],
-            "equations": [asdict(equation) for equation in results.equations],
-        }
-        (draft / "contents.json").write_text(json.dumps(contents), encoding="utf-8")
+        write_results(results, draft)
 
 
-def load_results(*folders: Path, skip: tuple[str, ...] = ()) -> Results:
+def write_results(results: Results, folder: Path) -> None:
+    """Into a new folder, with the parcels and the flown area of a hand-over that has them."""
+    folder.mkdir()
+    for name, table in results.tables.items():
+        table.to_parquet(folder / f"{name}.parquet", index=False)
+    contents = {
+        "spatial": {n: isinstance(t, gpd.GeoDataFrame) for n, t in results.tables.items()},
+        "notices": [asdict(notice) for notice in results.notices],
+        "equations": [asdict(equation) for equation in results.equations],
+    }
+    write_json(contents, folder / _CONTENTS)
+    if isinstance(results, Canopy | Inventory):
+        results.parcels.to_parquet(folder / _PARCELS, index=False)
+        flown = gpd.GeoDataFrame(geometry=[results.flown], crs=results.parcels.crs)
+        flown.to_parquet(folder / _FLOWN, index=False)
+    if isinstance(results, Canopy):
+        results.candidates.to_parquet(folder / CANDIDATES, index=False)
+
+
+def has_results(folder: Path) -> bool:
+    return (folder / _CONTENTS).exists()
+
+
+def table_files(folder: Path) -> dict[str, Path]:
+    return {name: folder / f"{name}.parquet" for name in read_json(folder / _CONTENTS)["spatial"]}
+
+
+def load_results(*folders: Path, skip: Collection[str] = ()) -> Results:
     """Join stages' results; a later folder's table replaces an earlier one of the same name."""
     results = Results()
     for folder in folders:
-        contents = json.loads((folder / "contents.json").read_text(encoding="utf-8"))
+        contents = read_json(folder / _CONTENTS)
         results = results.adding(
             [Notice(**notice) for notice in contents["notices"]],
             [Equation(**equation) for equation in contents["equations"]],
@@ -40,3 +67,23 @@ def load_results(*folders: Path, skip: tuple[str, ...] = ()) -> Results:
             },
         )
     return results
+
+
+def load_flown(folder: Path) -> shapely.Geometry:
+    return gpd.read_parquet(folder / _FLOWN).geometry.iloc[0]
+
+
+def load_canopy(folder: Path, *, outlines: bool = False) -> Canopy:
+    path = folder / CANDIDATES
+    canopy = Canopy(
+        parcels=gpd.read_parquet(folder / _PARCELS),
+        flown=load_flown(folder),
+        candidates=pd.read_parquet(path) if outlines else read_candidates(path),
+    )
+    return canopy.including(load_results(folder))
+
+
+def load_inventory(folder: Path, *, trees: bool = True) -> Inventory:
+    """Without the crowns, which no later step needs and a large estate cannot hold."""
+    inventory = Inventory(parcels=gpd.read_parquet(folder / _PARCELS), flown=load_flown(folder))
+    return inventory.including(load_results(folder, skip=["crowns"] if trees else PER_TREE))

@@ -15,6 +15,7 @@ PACKAGE = Path(__file__).parents[1]
 # The data that a module reads, where that is not the whole `tables` folder next to it.
 DATA = {
     "rodal.allometry.coefficients": None,
+    "rodal.allometry.flags": None,
     "rodal.allometry.names": None,
     "rodal.allometry.provinces": "allometry/tables/provinces.csv",
     "rodal.allometry.species": "allometry/tables/species.csv",

@@ -1,5 +1,7 @@
 """Dead wood in a flight's stands, as a pool of its own."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from rodal.allometry.flags import flags_from
@@ -7,45 +9,38 @@ from rodal.allometry.provinces import find_province
 from rodal.carbon import dead_wood
 from rodal.carbon.dead_wood import DeadWood
 from rodal.carbon.units import CO2_PER_CARBON
-from rodal.checks.named_stands import stand_notices, unknown_stands
 from rodal.config.accounts import DeadWoodSettings
-from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem
-from rodal.inputs.sheets.dead_wood import read_dead_wood
+from rodal.errors import InputError, problem
+from rodal.estate.handovers import Inventory
+from rodal.estate.named_stands import stand_notices
 from rodal.results import Results
 
 
 def stocks_by_stand(
-    settings: DeadWoodSettings, province: str | None, stand_ids: list[str]
+    settings: DeadWoodSettings,
+    province: str | None,
+    stand_ids: list[str],
+    measured: Mapping[str, DeadWood],
 ) -> dict[str, DeadWood]:
     """From a stand's own field volumes, or else the published stock."""
-    stocks = {}
-    if settings.volumes:
-        sheet = read_dead_wood(settings.volumes, settings.density_t_m3, by_stand=True)
-        stocks = {
-            id_: dead_wood.measured_stock(own) for id_, own in sheet.table.groupby("stand_id")
-        }
-        if problems := unknown_stands(stocks, stand_ids, sheet.source):
-            raise InputError(*problems)
-    if len(stocks) == len(stand_ids):
-        return stocks
+    if len(measured) == len(stand_ids):
+        return dict(measured)
     if settings.stock == "national":
-        return dict.fromkeys(stand_ids, dead_wood.published_stock()) | stocks
-    if province is None:
-        cause = "the provincial stock needs a province"
-        raise InputError(
-            Problem("accounts.dead_wood", cause, "Set `province`, or `stock: national`.")
-        )
-    return dict.fromkeys(stand_ids, dead_wood.published_stock(find_province(province))) | stocks
+        published = dead_wood.published_stock()
+    elif province is not None:
+        published = dead_wood.published_stock(find_province(province))
+    else:
+        raise InputError(problem("dead_wood_without_province", "accounts.dead_wood"))
+    return {stand_id: measured.get(stand_id, published) for stand_id in stand_ids}
 
 
-def dead_wood_pool(stands: pd.DataFrame, settings: DeadWoodSettings, flight: Flight) -> Results:
+def dead_wood_pool(inventory: Inventory, stocks: Mapping[str, DeadWood]) -> Results:
     """The published stock is that of established forest: open land has none, new forest a part."""
+    stands, parcels = inventory["stands"], inventory.parcels
     ids = stands["stand_id"]
-    stocks = stocks_by_stand(settings, flight.province, ids.tolist())
     origin = ids.map(lambda stand_id: stocks[stand_id].origin)
     published = origin != dead_wood.MEASURED
-    planted = flight.plantation.stands if flight.plantation else {}
+    planted = parcels["stand_id"][parcels["young"]]
     age_years = stands["age_years"].fillna(0)
     young = published & ids.isin(planted) & (age_years < dead_wood.GAIN_YEARS)
     open_land = published & (stands["cover_pct"] < dead_wood.MIN_COVER_PCT)
@@ -62,8 +57,6 @@ def dead_wood_pool(stands: pd.DataFrame, settings: DeadWoodSettings, flight: Fli
             "flags": flags_from(flags, len(ids)),
         }
     )
-    return Results().adding(
-        [dead_wood.PUBLISHED_NOTICE] * int(published.any()) + stand_notices(table),
-        map(dead_wood.dead_wood_equation, stocks.values()),
-        dead_wood=table,
-    )
+    notices = [dead_wood.PUBLISHED_NOTICE] if published.any() else []
+    equations = map(dead_wood.dead_wood_equation, stocks.values())
+    return Results().adding([*notices, *stand_notices(table)], equations, dead_wood=table)

@@ -8,10 +8,11 @@ import pandas as pd
 from rodal.allometry.flags import flags_from
 from rodal.carbon import ex_ante
 from rodal.carbon.ex_ante import Absorption
-from rodal.checks.named_stands import corrected_parts, stand_notices
 from rodal.config.accounts import ExAnteSettings, Promise
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
+from rodal.estate.handovers import Inventory
+from rodal.estate.named_stands import stand_notices
 from rodal.results import Results
 
 
@@ -19,8 +20,7 @@ def table_rows(stand_id: str, promise: Promise, species: list[str]) -> dict[str,
     """MITECO's row for each of a stand's species. A variant applies to those that have several."""
     source = f"accounts.ex_ante.stands.{stand_id}"
     if not species:
-        remedy = "Name it in the stand map, or set `species`."
-        raise InputError(Problem(source, "the stand has no known species", remedy))
+        raise InputError(problem("promise_without_species", source))
     rows = {}
     for name in species:
         try:
@@ -41,7 +41,7 @@ def expected_density(flight: Flight, stand_id: str, promise: Promise) -> float |
     return promise.expected_stems_ha or (planted.planted_stems_ha if planted else None)
 
 
-def promises(inventory: Results, settings: ExAnteSettings, flight: Flight) -> Results:
+def promises(inventory: Inventory, settings: ExAnteSettings, flight: Flight) -> Results:
     years, results = settings.permanence_years, Results()
     parts = _planted_trees(inventory)
     tables = []
@@ -51,7 +51,7 @@ def promises(inventory: Results, settings: ExAnteSettings, flight: Flight) -> Re
         table = _promised(
             measured, rows, promise, expected_density(flight, stand_id, promise), years
         )
-        young = flight.plantation is not None and stand_id in flight.plantation.stands
+        young = inventory.parcels["young"][inventory.parcels["stand_id"] == stand_id].any()
         tables.append(_compared(table, measured, rows, years, young))
         for row in rows:
             caveats = ex_ante.caveats(row, bool(promise.variant), years)
@@ -61,10 +61,10 @@ def promises(inventory: Results, settings: ExAnteSettings, flight: Flight) -> Re
     return results.adding(notices, [ex_ante.ADVANCE_EQUATION], ex_ante=table)
 
 
-def _planted_trees(inventory: Results) -> pd.DataFrame:
+def _planted_trees(inventory: Inventory) -> pd.DataFrame:
     """By stand and species, without the older trees that stand among young ones."""
     keys, amounts = ["stand_id", "species"], ["stems_ha", "co2_t"]
-    parts = corrected_parts(inventory).set_index(keys)
+    parts = inventory.corrected_parts().set_index(keys)
     if "plantation" in inventory:
         everything, planted = (
             inventory[name].dropna(subset="species").set_index(keys)[amounts].reindex(parts.index)

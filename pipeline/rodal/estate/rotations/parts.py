@@ -8,9 +8,11 @@ import pandas as pd
 
 from rodal.allometry.sums import sum_trees
 from rodal.config.rotation import RotationSettings
-from rodal.estate.rotations.plans import age_for
+from rodal.estate.handovers import Inventory
+from rodal.estate.parcels import with_ages
 from rodal.growth.measured import Measured
-from rodal.results import Results
+from rodal.growth.plan import Plan
+from rodal.growth.rotations import Comparison
 
 # Each value per hectare, and the plot-corrected total that replaces it.
 _ESTIMATES = {
@@ -23,15 +25,30 @@ _ESTIMATES = {
 
 
 @dataclass(frozen=True)
-class Part:
-    """`age_years` is NaN when unknown. `measured` is None without trees or their carbon."""
+class StandPart:
+    """`age_years` is NaN when unknown. `measured` is None without trees or their carbon.
+
+    `corrected_share` is the share of its flown area whose stratum has field plots.
+    """
 
     stand_id: str
     species: str | None
     age_years: float
     flown_ha: float
     measured: Measured | None
-    corrected: bool
+    corrected_share: float
+
+
+@dataclass(frozen=True)
+class Projection:
+    """What became of one part. `reason` says why it lies outside its model."""
+
+    part: StandPart
+    outcome: str
+    plan: Plan | None = None
+    result: Comparison | None = None
+    alternatives: tuple[tuple[Plan, Comparison | None], ...] = ()
+    reason: str = ""
 
 
 def differs_in_age(parcels: pd.DataFrame) -> bool:
@@ -40,23 +57,25 @@ def differs_in_age(parcels: pd.DataFrame) -> bool:
     return bool((ages > 1).any())
 
 
-def parts_of(inventory: Results, settings: RotationSettings) -> Iterator[Part]:
-    parcels = inventory["_parcels"]
-    if "_parcel_estimates" in inventory:
-        parcels = parcels.merge(inventory["_parcel_estimates"], how="left", on="parcel")
-    for _, sums in inventory["stand_species"].iterrows():
+def parts_of(inventory: Inventory, settings: RotationSettings) -> Iterator[StandPart]:
+    parcels = with_ages(inventory.parcels, settings.stands)
+    for _, sums in with_ages(inventory["stand_species"], settings.stands).iterrows():
         stand_id, species = sums["stand_id"], sums["species"]
         if pd.isna(species):
-            age_years = age_for(settings, stand_id, sums["age_years"])
-            yield Part(stand_id, None, age_years, sums["flown_ha"], None, False)
+            yield StandPart(stand_id, None, sums["age_years"], sums["flown_ha"], None, 0.0)
             continue
-        own = parcels[(parcels["stand_id"] == stand_id) & (parcels["species"] == species)]
-        ages = [age_for(settings, stand_id, mapped) for mapped in own["age_years"]]
-        by_age = own.assign(age_years=ages).groupby("age_years", dropna=False)
+        members = parcels[(parcels["stand_id"] == stand_id) & (parcels["species"] == species)]
+        by_age = members.groupby("age_years", dropna=False)
         for age_years, polygons in by_age:
-            its = sums if by_age.ngroups == 1 else _sums(inventory["trees"], polygons)
-            measured = _measured(its, polygons, age_years)
-            yield Part(stand_id, species, age_years, its["flown_ha"], measured, sums["calibrated"])
+            part_sums = sums if by_age.ngroups == 1 else _sums(inventory["trees"], polygons)
+            measured = _measured(part_sums, polygons, age_years)
+            share = _corrected_share(polygons)
+            yield StandPart(stand_id, species, age_years, part_sums["flown_ha"], measured, share)
+
+
+def _corrected_share(polygons: pd.DataFrame) -> float:
+    corrected_ha = math.fsum(polygons["flown_ha"][polygons["corrected"]])
+    return corrected_ha / math.fsum(polygons["flown_ha"]) if corrected_ha else 0.0
 
 
 def _sums(trees: pd.DataFrame, polygons: pd.DataFrame) -> pd.Series:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from rodal.allometry.provinces import Province
 from rodal.allometry.species import find_species
 from rodal.config.rotation import Management, RotationSettings, SpeciesRotation, StandRotation
+from rodal.glossary.terms import phrase
 from rodal.growth.models import default_model, find_model
 from rodal.growth.plan import Plan, make_plan
 
@@ -23,12 +24,8 @@ def settings_for(settings: RotationSettings, stand_id: str, species: str) -> Spe
 
 
 def _of(by_species: Mapping[str, SpeciesRotation], species: str) -> Management:
-    own = (given for typed, given in by_species.items() if find_species(typed).name == species)
-    return next(own, Management())
-
-
-def age_for(settings: RotationSettings, stand_id: str, mapped_years: float) -> float:
-    return settings.stands.get(stand_id, StandRotation()).age_years or mapped_years
+    matching = (given for typed, given in by_species.items() if find_species(typed).name == species)
+    return next(matching, Management())
 
 
 def plan_for(
@@ -39,9 +36,9 @@ def plan_for(
     age_years: float = 0,
 ) -> Plan | None:
     """None if the species has no model and none is named for it."""
-    own = settings_for(settings, stand_id, species)
-    name = own.model or default_model(species, province)
+    management = settings_for(settings, stand_id, species)
+    name = management.model or default_model(species, province)
     if name is None:
         return None
-    source = f"rotation, for {species} in stand {stand_id}"
-    return make_plan(find_model(name, own.zone), own, age_years, source)
+    source = phrase("source_rotation", species=species, stand_id=stand_id)
+    return make_plan(find_model(name, management.zone), management, age_years, source)

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from rodal.estate.rotations.parts import Part
-from rodal.growth.plan import Plan
-from rodal.growth.rotations import YIELD_COLUMNS, Comparison
+from rodal.estate.rotations.parts import Projection, StandPart
+from rodal.growth.rotations import YIELD_COLUMNS
 
 _SUMMED = (
     "co2_today_t",
@@ -46,29 +44,17 @@ _TYPES = dict.fromkeys(_TEXT, "str") | {"years_ahead": "int64", "year": "Int64"}
 Record = dict[str, object]
 
 
-@dataclass(frozen=True)
-class Projection:
-    """What became of one part. `reason` says why it lies outside its model."""
-
-    part: Part
-    outcome: str
-    plan: Plan | None = None
-    result: Comparison | None = None
-    alternatives: tuple[tuple[Plan, Comparison | None], ...] = ()
-    reason: str = ""
-
-
 def tables_of(projections: Sequence[Projection], year: int | None) -> dict[str, pd.DataFrame]:
     stands: dict[str, list[Projection]] = {}
     for projection in projections:
         stands.setdefault(projection.part.stand_id, []).append(projection)
     waits = [p.plan.extended.years - p.part.age_years for p in projections if p.plan and p.result]
     ahead = range(math.ceil(max(waits, default=-1)) + 1)
-    totals = [{"stand_id": name, **_totals(own)} for name, own in stands.items()]
+    totals = [{"stand_id": name, **_totals(parts)} for name, parts in stands.items()]
     years = [
         {"stand_id": name, **row}
-        for name, own in stands.items()
-        for row in _years(own, ahead, year)
+        for name, parts in stands.items()
+        for row in _years(parts, ahead, year)
     ]
     others = [row for projection in projections for row in _alternatives(projection)]
     return {
@@ -88,7 +74,7 @@ def _table(rows: Iterable[Record], columns: Sequence[str]) -> pd.DataFrame:
     return table.astype({column: _TYPES.get(column, "float64") for column in columns})
 
 
-def _named(part: Part) -> Record:
+def _named(part: StandPart) -> Record:
     return {column: getattr(part, column) for column in _PART}
 
 
@@ -139,10 +125,8 @@ def _flags(projections: Sequence[Projection]) -> str:
     # That one part has no other model does not deny the sum a range.
     if not all("no_alternative_model" in p.result.flags for p in projections if p.result):
         flags = [flag for flag in flags if flag != "no_alternative_model"]
-    reasons = [p.outcome for p in left_out]
-    return ";".join(
-        dict.fromkeys(["partly_projected"] * (some and bool(left_out)) + reasons + flags)
-    )
+    partly = ["partly_projected"] if some and left_out else []
+    return ";".join(dict.fromkeys([*partly, *(p.outcome for p in left_out), *flags]))
 
 
 def _totals(projections: Sequence[Projection]) -> Record:

@@ -1,9 +1,12 @@
 """Plans for the simulated forest, whose ground rises half a metre for each metre east."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from typer.testing import CliRunner
 
 from rodal.cli import build_app
@@ -31,10 +34,10 @@ def test_the_plan_is_a_grid_of_full_plots_with_their_slope(usual):
 
 def test_plots_cross_the_edge_of_a_strip_too_narrow_for_them(usual):
     forest, *_, inventory = usual
-    parcels = inventory["_parcels"]
+    parcels = inventory.parcels
     west, south, east, _ = parcels.total_bounds
-    strip = inventory["_flown"].clip([west, south, east, south + 15])
-    plots = plan_campaign(inventory.adding(_flown=strip), forest.flight())["plots"]
+    strip = shapely.box(west, south, east, south + 15)
+    plots = plan_campaign(replace(inventory, flown=strip), forest.flight())["plots"]
     assert len(plots) >= 8 and (plots["inside_pct"] < 100).all()
 
 

@@ -1,5 +1,7 @@
 """The plantation, accounts and beech stages on made-up detections; values are worked by hand."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -11,12 +13,14 @@ from rodal.checks import beech as check_beech
 from rodal.checks import plantation as check_plantation
 from rodal.config.flight import Flight
 from rodal.errors import InputError
+from rodal.estate.accounts.net import keep_accounts
+from rodal.estate.beech import simulate_stands
+from rodal.estate.handovers import Canopy
 from rodal.glossary.terms import load_glossary
+from rodal.inputs.accounts import read_measured_dead_wood
 from rodal.lidar.statistics import STATISTICS
 from rodal.outputs.carbon_sections import REPORTED
 from rodal.results import Results
-from rodal.stages.accounts import keep_accounts
-from rodal.stages.beech import simulate_stands
 from rodal.stages.inventory import take_inventory
 from rodal.work.store import load_results, save_results
 
@@ -56,7 +60,9 @@ def inventory_of(flight):
         **{"ground_m": 1000.0, "default": True, "flags": ""},
     )
     parcels = parcels.assign(parcel=PARCELS.index, stratum=None)
-    return take_inventory(Results({"_parcels": parcels, "_candidates": trees}), flight)
+    return take_inventory(
+        Canopy(parcels=parcels, flown=parcels.union_all(), candidates=trees), flight
+    )
 
 
 @pytest.fixture(scope="module")
@@ -78,17 +84,19 @@ def with_plots(inventory):
         )
 
     parts = corrected(inventory["stand_species"]).merge(
-        inventory["_parcels"], on=["stand_id", "species"]
+        inventory.parcels, on=["stand_id", "species"]
     )
     parts["basal_area_est_m2"] = parts["basal_area_est_m2_ha"] * parts["flown_ha_x"]
-    return inventory.adding(
-        _parcel_estimates=parts[["parcel", "n_trees_est", "basal_area_est_m2", "co2_est_t"]],
+    estimates = parts[["parcel", "n_trees_est", "basal_area_est_m2", "co2_est_t"]]
+    return replace(inventory, parcels=inventory.parcels.merge(estimates)).adding(
         **{name: corrected(inventory[name]) for name in ("stands", "estate")},
     )
 
 
 def accounts(inventory, **settings):
-    return keep_accounts(inventory, configured(plantation=YOUNG, accounts=settings))
+    flight = configured(plantation=YOUNG, accounts=settings)
+    dead_wood = read_measured_dead_wood(flight, PARCELS["stand_id"])
+    return keep_accounts(inventory, flight, dead_wood)
 
 
 def by_stand(results, table):
@@ -179,7 +187,7 @@ def test_a_registered_total_is_shared_among_a_mixed_stands_species(inventory):
 
 
 def test_beech_starts_from_the_plot_corrected_stand(with_plots):
-    results, co2fix = simulate_stands(with_plots, configured(beech={"years": 30}).beech)
+    results, co2fix = simulate_stands(with_plots, configured(beech={"years": 30}).beech, {})
     stands, measured = by_stand(results, "beech_stands"), by_stand(with_plots, "stands")
     assert stands["site_index_m"]["beech"] == pytest.approx(22.5, abs=0.01)  # the 100 tallest
     assert stands["flags"]["unflown"] == "beech_no_trees"
@@ -198,14 +206,14 @@ def test_beech_starts_from_the_plot_corrected_stand(with_plots):
     ],
 )
 def test_a_beech_stand_that_cannot_be_simulated_says_why(inventory, settings, flag):
-    results, _ = simulate_stands(inventory, configured(beech=settings).beech)
+    results, _ = simulate_stands(inventory, configured(beech=settings).beech, {})
     assert flag in by_stand(results, "beech_stands")["flags"]["beech"]
     assert flag in {notice.code for notice in results.notices}
     assert "beech_scenarios" not in results
 
 
 def test_every_table_can_be_stored_and_is_in_the_glossary(with_plots, tmp_path):
-    beech, _ = simulate_stands(with_plots, configured(beech={"years": 70}).beech)
+    beech, _ = simulate_stands(with_plots, configured(beech={"years": 70}).beech, {})
     kept = accounts(with_plots, dead_wood={}, ex_ante={"stands": ["young"]})
     tables = {"plantation": with_plots["plantation"], **kept.tables, **beech.tables}
     save_results(Results(tables), tmp_path / "all")

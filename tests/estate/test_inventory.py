@@ -1,6 +1,7 @@
 """The stage on small hand-made bundles. Expected values are hand calculations."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 from rodal.allometry.stocks import Allometry
 from rodal.checks.allometry import check
 from rodal.errors import InputError
-from rodal.estate.weighing import measure_trees, weigh_as_young
+from rodal.estate.weighing import weigh_as_young
 from rodal.glossary.terms import load_glossary
 from rodal.stages.inventory import take_inventory
 
@@ -134,7 +135,7 @@ def test_only_mapped_trees_of_the_default_window_count_in_any_order(canopy, run_
         {"species": PINE, "heights": heights[0]},
         {"stand_id": "2", "species": "45", "heights": heights[1]},
     )
-    rows = bundle["_candidates"]
+    rows = bundle.candidates
     others = [
         rows.assign(default=False, crown_wkb=rows["crown_wkb"][0], p50_m=0.0),
         rows.assign(parcel=-1, tree_id="x" + rows["tree_id"]),
@@ -142,7 +143,7 @@ def test_only_mapped_trees_of_the_default_window_count_in_any_order(canopy, run_
     shuffled = pd.concat([rows, *others]).sample(frac=1, random_state=1)
     plain = run_stage(bundle)
     monkeypatch.setattr("rodal.work.crowns._BATCH_ROWS", 70)
-    mixed_up = run_stage(bundle.adding(_candidates=shuffled))
+    mixed_up = run_stage(replace(bundle, candidates=shuffled))
     crowns = mixed_up["crowns"].sort_values("tree_id", ignore_index=True)
     for name in TABLES:
         found = mixed_up.adding(crowns=crowns)[name]
@@ -156,7 +157,7 @@ def test_only_mapped_trees_of_the_default_window_count_in_any_order(canopy, run_
 def test_a_model_in_metres_does_not_pass_in_silence(canopy, settings, factor, too_thin):
     """By hand: 0.015 x 10 m is 0.15 cm, where a tree of 10 m needs 0.3 x 8 = 2.4 cm."""
     bundle = canopy({"species": "Pinus pinea", "heights": [10]})
-    bundle["_candidates"]["p75_m"] = 10.0
+    bundle.candidates["p75_m"] = 10.0
     model = {"dbh_cm": f"{factor} * p75_m"}
     results = take_inventory(bundle, settings(diameter={"models": model}))
     warnings = [notice.code for notice in results.notices if notice.level == "warning"]
@@ -175,7 +176,7 @@ def test_which_diameter_model_a_tree_takes(canopy, settings):
         {"species": "Pinus pinea", "heights": [10, 10]},
         {"species": "Fagus sylvatica", "heights": [10]},
     )
-    bundle["_candidates"].loc[4, "p99_m"] = np.nan
+    bundle.candidates.loc[4, "p99_m"] = np.nan
     trees = take_inventory(bundle, settings(diameter={"models": models}))["trees"]
     expected = [50, 30, 0, 2.80884 + 28.7447, 1.373 * 40**0.717, 0.694 * 40**0.730]
     assert list(trees["dbh_cm"]) == pytest.approx(expected)
@@ -208,8 +209,8 @@ def test_young_stands_are_weighed_again_and_the_record_follows(canopy, settings)
     bundle = canopy(
         {"species": "Fagus sylvatica", "heights": [12]}, {"species": PINE, "heights": [10]}
     )
-    before = measure_trees(bundle.adding(_trees=bundle["_candidates"]), settings())
-    after = weigh_as_young(before, settings(), [True, False], "crown_area")
+    before = take_inventory(bundle, settings())
+    after = weigh_as_young(before, Allometry(), [True, False], "crown_area")
     beech = after["trees"].iloc[0]
     assert "roots_heavy" in before["trees"]["flags"][0] and beech["flags"] == ""
     assert beech["co2_kg"] == pytest.approx(
@@ -229,13 +230,12 @@ def test_young_stands_are_weighed_again_and_the_record_follows(canopy, settings)
 
 def test_fitted_diameters_are_kept(canopy, settings):
     bundle = canopy({"species": PINE, "heights": [10, 10]})
-    fitted = bundle["_candidates"].assign(
-        candidate=[0, 1],
+    fitted = bundle.candidates.assign(
         dbh_cm=[17, np.nan],
         dbh_source=["fitted", None],
         dbh_formula=["1.7 * height_m", None],
     )
-    results = take_inventory(bundle.adding(_trees=fitted), settings())
+    results = take_inventory(replace(bundle, candidates=fitted), settings())
     assert list(results["trees"]["dbh_cm"]) == pytest.approx([17, 24.15354])
     assert results["trees"]["co2_kg"][0] == Allometry().stocks(PINE, 17, 10)["co2_kg"].item()
     assert results["tree_equations"]["formula"][0] == "1.7 * height_m"
@@ -256,7 +256,7 @@ def test_the_check_reports_every_problem_at_once(canopy, settings):
         diameter={"models": models},
         volume={"stem_forms": {"61": 6}},
     )
-    parcels = canopy({"stand_id": "7", "species": "Pino y encina", "stratum": "norte"})["_parcels"]
+    parcels = canopy({"stand_id": "7", "species": "Pino y encina", "stratum": "norte"}).parcels
     with pytest.raises(InputError) as refusal:
         check(flight, parcels)
     for expected in (

@@ -4,18 +4,20 @@ import math
 import re
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import yaml
 
 from rodal.allometry.sums import sum_trees
 from rodal.checks.rotation import check
 from rodal.config.flight import Flight
 from rodal.errors import InputError
+from rodal.estate.handovers import Inventory
 from rodal.glossary.terms import load_glossary
 from rodal.growth.thinning import basal_area_m2_ha
-from rodal.results import Results
 from rodal.stages import projection
 from rodal.work.store import load_results, save_results
 
@@ -40,10 +42,9 @@ def inventory_of(*polygons, **estimates):
         carbon_kg=carbon_kg, biomass_above_kg=1.5 * carbon_kg, biomass_root_kg=0.5 * carbon_kg
     ).reset_index(drop=True)
     tables = sum_trees(trees, parcels)
-    if estimates:
-        tables["_parcel_estimates"] = parcels[["parcel"]].assign(**estimates)
-        tables["stand_species"]["calibrated"] = True
-    return Results({"_parcels": parcels, "trees": trees, **tables})
+    parcels = parcels.assign(corrected=bool(estimates), **estimates)
+    parcels = gpd.GeoDataFrame(parcels, geometry=[None] * len(parcels), crs=25829)
+    return Inventory({"trees": trees, **tables}, parcels=parcels, flown=shapely.Polygon())
 
 
 @pytest.fixture
@@ -51,7 +52,7 @@ def projected(tmp_path):
     def run(inventory, province="Cáceres", **rotation):
         given = {"clouds": "f.laz", "output": tmp_path, "province": province, "rotation": rotation}
         flight = Flight.model_validate(given)
-        check(flight, inventory["_parcels"])
+        check(flight, inventory.parcels)
         save_results(inventory, flight.work / "inventory")
         projection.run(flight)
         return load_results(flight.work / "projection")

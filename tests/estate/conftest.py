@@ -12,8 +12,8 @@ import shapely
 
 from rodal.allometry.stocks import Allometry
 from rodal.config.flight import Flight
+from rodal.estate.handovers import Canopy
 from rodal.lidar.statistics import PERCENTILES, STATISTICS
-from rodal.results import Results
 from rodal.simulate.campaign import Crew, measure, random_centres
 from rodal.simulate.forest import Planting, plant
 from rodal.stages.inventory import take_inventory
@@ -33,12 +33,12 @@ PLANTINGS = [
 @dataclass
 class Forest:
     trees: pd.DataFrame
-    canopy: Results
+    canopy: Canopy
     folder: Path
 
     def centres(self, seed=0, **plots_by_stands):
         """`AB=5` is five centres anywhere in stands A and B."""
-        rng, shapes = np.random.default_rng(seed), self.canopy["_parcels"].set_index("stand_id")
+        rng, shapes = np.random.default_rng(seed), self.canopy.parcels.set_index("stand_id")
         return np.concatenate(
             [
                 random_centres(shapes.loc[list(stands)].union_all(), n, rng)
@@ -115,8 +115,7 @@ def planted():
     candidates = _candidates(trees, np.random.default_rng(0)).assign(parcel=-1)
     for parcel, shape in enumerate(shapes):
         candidates.loc[shapely.contains_xy(shape, candidates.x, candidates.y), "parcel"] = parcel
-    flown = gpd.GeoDataFrame(geometry=[parcels.union_all().buffer(20)], crs=CRS)
-    canopy = Results({"_parcels": parcels, "_flown": flown, "_candidates": candidates})
+    canopy = Canopy(parcels=parcels, flown=parcels.union_all().buffer(20), candidates=candidates)
     return trees.assign(co2_t=stocks["co2_kg"] / 1000), canopy
 
 

@@ -1,6 +1,7 @@
 """Whole inventories of a simulated forest. Expected values are the simulation's truth."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,11 @@ import shapely
 from rodal.allometry.formula import Step
 from rodal.checks.field import check
 from rodal.errors import InputError
+from rodal.estate.accounts.net import keep_accounts
+from rodal.estate.rotations.projection import project_estate
 from rodal.glossary.terms import load_glossary
 from rodal.simulate.campaign import sample_sheets
+from rodal.stages import inventory
 from rodal.work.store import save_results
 
 WEST, SOUTH = 721_000.0, 4_405_000.0
@@ -54,9 +58,9 @@ def test_the_detection_check_finds_the_overtopped_missing(usual):
 
 def test_stands_and_strata_add_up_to_the_estate(usual):
     results = usual[-1]
-    for table in ("stands", "strata", "_parcel_estimates"):
+    for table in (results["stands"], results["strata"], results.parcels):
         for column in ("co2_est_t", "vcc_est_m3", "n_trees_est"):
-            assert results[table][column].sum() == pytest.approx(results["estate"][column].item())
+            assert table[column].sum() == pytest.approx(results["estate"][column].item())
 
 
 def test_an_auditor_recomputes_a_stratum_from_the_plots_layer(usual):
@@ -77,7 +81,7 @@ def test_the_printed_formula_gives_the_delivered_diameters(usual):
     forest, _, _, results = usual
     model = results["diameter_models"].iloc[0]
     own = results["trees"]["species"] == model["species"]
-    crowns = forest.canopy["_candidates"].set_index("tree_id").loc[results["trees"]["tree_id"][own]]
+    crowns = forest.canopy.candidates.set_index("tree_id").loc[results["trees"]["tree_id"][own]]
     expected = Step("dbh_cm", model["formula"], "")(**{n: crowns[n].to_numpy() for n in crowns})
     assert results["trees"]["dbh_cm"][own].to_numpy() == pytest.approx(expected, 1e-4)
 
@@ -93,19 +97,19 @@ def test_every_column_is_in_the_glossary(usual):
 
 def test_the_order_of_rows_changes_nothing(usual, forest):
     _, _, sheets, results = usual
-    shuffled = forest.canopy["_candidates"].sample(frac=1, random_state=0)
+    shuffled = forest.canopy.candidates.sample(frac=1, random_state=0)
     again = forest.inventory(
         [sheet.sample(frac=1, random_state=0) for sheet in sheets],
-        forest.canopy.adding(_candidates=shuffled),
+        replace(forest.canopy, candidates=shuffled),
     )
     pd.testing.assert_frame_equal(again["estate"], results["estate"], check_exact=True)
 
 
 def test_the_window_that_finds_more_is_chosen_for_its_stratum_only(forest):
-    rows = forest.canopy["_candidates"]
+    rows = forest.canopy.candidates
     swapped = rows.assign(default=rows["wide"] | (rows["parcel"] < 2), wide=False)
     sheets = forest.sheets(forest.centres(AB=4, C=4))
-    results = forest.inventory(sheets, forest.canopy.adding(_candidates=swapped))
+    results = forest.inventory(sheets, replace(forest.canopy, candidates=swapped))
     assert results["strata"]["window"].tolist() == ["narrow", "default"]
     assert len(results["trees"]) == (rows["parcel"] >= 0).sum()
 
@@ -126,10 +130,35 @@ def test_stands_and_strata_without_plots_say_so_and_pay_for_it(forest):
     assert results["uncertainty"]["more_plots_needed"].iloc[-1] >= 2
 
 
+@pytest.mark.parametrize(
+    ("joined", "flags"),
+    [
+        (["AC", "B", "AC"], [{"start_not_corrected"}, set(), set()]),
+        (["AB", "AB", "C"], [{"partly_corrected"}, {"start_not_corrected"}]),
+    ],
+    ids=["two species", "one species in two strata"],
+)
+def test_a_partly_plotted_stand_is_labelled_part_by_part(forest, joined, flags):
+    """Only the stratum of polygon A has plots, and it holds B too in the first case."""
+    strata = ["plotted", "plotted" if "B" in joined else "other", "gum"]
+    parcels = forest.canopy.parcels.assign(stand_id=joined, stratum=strata, age_years=[30, 30, 9])
+    sheets = forest.sheets(forest.centres(A=6))
+    results = forest.inventory(sheets, replace(forest.canopy, parcels=parcels))
+    flight = forest.flight(accounts={})
+    rotations = project_estate(results, flight.rotation, None)["rotation"]
+    assert set(rotations["outcome"]) == {"projected"}
+    about_plots = {"start_not_corrected", "partly_corrected"}
+    assert [about_plots & set(cell.split(";")) for cell in rotations["flags"]] == flags
+    mixed = keep_accounts(results, flight, {})["accounts"].iloc[0]
+    assert mixed["stock_co2_t"] == results["stands"]["co2_est_t"][0]
+    assert mixed["stock_basis"] == "plot_estimate"
+    assert {"partly_corrected", "uncalibrated"} <= set(mixed["flags"].split(";"))
+
+
 def test_a_single_plot_borrows_its_error_and_a_small_stratum_its_model(forest):
-    parcels = forest.canopy["_parcels"].assign(stratum=["old", "young", "gum"])
+    parcels = forest.canopy.parcels.assign(stratum=["old", "young", "gum"])
     sheets = forest.sheets([*forest.centres(A=6), (WEST + 180, SOUTH + 50)])
-    results = forest.inventory(sheets, forest.canopy.adding(_parcels=parcels))
+    results = forest.inventory(sheets, replace(forest.canopy, parcels=parcels))
     errors = results["strata"].set_index("stratum")["co2_error_pct"]
     assert errors["young"] >= np.sqrt(6) * errors["old"] * 0.999
     assert results["diameter_models"]["pooling"].tolist() == ["own_trees", "same_species"]
@@ -139,11 +168,12 @@ def test_a_single_plot_borrows_its_error_and_a_small_stratum_its_model(forest):
 def test_only_the_flown_part_of_a_plot_counts(forest):
     """Every plot is cut in half by the end of the flight, and the crew measured both halves."""
     flown = shapely.box(WEST, SOUTH, WEST + 240, SOUTH + 50)
-    parcels, rows = forest.canopy["_parcels"], forest.canopy["_candidates"]
-    canopy = forest.canopy.adding(
-        _parcels=parcels.assign(flown_ha=parcels.intersection(flown).area / 1e4),
-        _flown=forest.canopy["_flown"].set_geometry([flown], crs=parcels.crs),
-        _candidates=rows[rows["y"] < SOUTH + 50],
+    parcels, rows = forest.canopy.parcels, forest.canopy.candidates
+    canopy = replace(
+        forest.canopy,
+        parcels=parcels.assign(flown_ha=parcels.intersection(flown).area / 1e4),
+        flown=flown,
+        candidates=rows[rows["y"] < SOUTH + 50],
     )
     centres = [(WEST + x, SOUTH + 50) for x in range(10, 240, 20)] + [(WEST + 50, SOUTH + 130)]
     results = forest.inventory(forest.sheets(centres, gnss_m=0.1), canopy)
@@ -205,10 +235,10 @@ def test_the_deduction_is_a_share_of_the_error_by_the_users_own_table(forest):
 
 
 def test_without_a_species_stems_are_estimated_and_carbon_is_not(forest, tmp_path):
-    parcels = forest.canopy["_parcels"].assign(species=None)
+    parcels = forest.canopy.parcels.assign(species=None)
     plots, stems = forest.sheets(forest.centres(ABC=6))
     results = forest.inventory(
-        (plots, stems.drop(columns="species")), forest.canopy.adding(_parcels=parcels)
+        (plots, stems.drop(columns="species")), replace(forest.canopy, parcels=parcels)
     )
     assert results["estate"]["n_trees_est"].item() == pytest.approx(len(forest.trees), 0.1)
     assert results["estate"].filter(like="co2").isna().all(axis=None)
@@ -224,7 +254,11 @@ def test_a_pinned_form_is_kept_and_a_shortfall_can_be_an_error(forest):
 
 
 def test_saved_models_give_another_flight_the_same_diameters(usual, forest):
-    path = usual[0].flight().work / "extras" / "diameter_models.json"
+    folder = usual[0].folder
+    flight = forest.flight(field={"plots": folder / "plots.csv", "trees": folder / "trees.csv"})
+    save_results(forest.canopy, flight.work / "canopy")
+    inventory.run(flight)
+    path = flight.work / "extras" / "diameter_models.json"
     reused = forest.inventory((), models=path)
     assert reused["trees"]["dbh_cm"].equals(usual[-1]["trees"]["dbh_cm"])
     assert set(reused["trees"]["dbh_source"]) == {"reused"}

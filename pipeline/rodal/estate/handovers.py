@@ -1,0 +1,98 @@
+"""What each step from crowns to tonnes hands to the next, besides the tables that it delivers.
+
+    placing -> Canopy -> calibration -> Calibration -> inventory -> Inventory -> rotations, accounts
+
+A parcel is one polygon of the stand map, with one stand, species, stratum and age. Coordinates are
+in metres, in the flight's system.
+"""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from rodal.field.diameter_model import SavedModels
+from rodal.results import Results
+
+PARCEL_ESTIMATES = {
+    "n_trees": "n_trees_est",
+    "basal_area_m2": "basal_area_est_m2",
+    "vcc_m3": "vcc_est_m3",
+    "biomass_t": "biomass_est_t",
+    "carbon_t": "carbon_est_t",
+    "co2_t": "co2_est_t",
+}
+"""Each quantity that plots correct, and the parcels' column for its corrected total."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Canopy(Results):
+    """The trees that the flight shows, placed on the stand map. Delivers `flight_quality`."""
+
+    parcels: gpd.GeoDataFrame
+    """`parcel` (its number, from 0), `stand_id`, `species` as typed, `stratum`, `age_years`,
+    `area_ha`, `flown_ha`, `cover_pct` and the outline."""
+    flown: shapely.Geometry
+    candidates: pd.DataFrame
+    """A row for each crown under any of the detector's windows: `tree_id`, `parcel` (-1 just
+    outside the stands), whether it is a tree under `narrow`, `default` and `wide`, the apex's `x`,
+    `y`, `ground_m` and `height_m`, `crown_area_m2`, `crown_diameter_m`, the crown's
+    `lidar.statistics.STATISTICS`, `flags`, and the outline `crown_wkb` unless left on disk."""
+
+
+@dataclass(frozen=True)
+class PlotSample:
+    """What the estimate needs of the field plots. `weight` is the rim weight, from 0 to 1."""
+
+    plots: pd.DataFrame
+    """Indexed by plot number, as the delivered `plots` is: `plot_id`, `parcel`, `stand_id`,
+    `stratum`, `young`, `used`, `n_field`, and `area_m2` and `weighted_m2` inside the stratum."""
+    stems: pd.DataFrame
+    """Indexed as the delivered `field_trees` is: `plot`, `dead`, `counted`, `weight`, `species`,
+    `mapped_species`, `dbh_cm`, `height_m` and the parcel's `age_years`."""
+    apexes: pd.DataFrame
+    """The detected trees in each plot: `plot`, `tree_id`, `weight`, and `held_out_cm`, their
+    diameter by a model fitted without that plot."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration(Results):
+    """The trees chosen among the candidates, and what any plots or saved models say of them."""
+
+    parcels: gpd.GeoDataFrame
+    """The canopy's, with Latin names, the settings' `age_years`, and `young` for plantations."""
+    flown: shapely.Geometry
+    trees: pd.DataFrame
+    """The chosen candidates inside the stands, indexed by their row among the candidates. Where a
+    fitted model applies they have `dbh_cm`, `dbh_source` and `dbh_formula`."""
+    models: SavedModels | None = None
+    sample: PlotSample | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inventory(Results):
+    """Delivers `trees`, `stands`, `stand_species`, `estate` and the tables about the plots."""
+
+    parcels: gpd.GeoDataFrame
+    """The calibration's, with `corrected`: whether its stratum has plots. With any plots, also the
+    totals in PARCEL_ESTIMATES, which are the plain sums where it has none."""
+    flown: shapely.Geometry
+
+    def corrected_parts(self) -> pd.DataFrame:
+        """`stand_species` with its stems, basal area and CO₂ corrected by any plots."""
+        keys = ["stand_id", "species"]
+        parts = self["stand_species"].dropna(subset="species").set_index(keys)
+        if "co2_est_t" not in self.parcels:
+            return parts.reset_index()
+        totals = self.parcels.groupby(keys)[["n_trees_est", "basal_area_est_m2", "co2_est_t"]]
+        totals = totals.sum(min_count=1).reindex(parts.index)
+        flown_ha = parts["flown_ha"].where(parts["flown_ha"] > 0)
+        estimates = {
+            "stems_ha": totals["n_trees_est"] / flown_ha,
+            "basal_area_m2_ha": totals["basal_area_est_m2"] / flown_ha,
+            "co2_t": totals["co2_est_t"],
+            "co2_t_ha": totals["co2_est_t"] / flown_ha,
+        }
+        corrected = {name: values.fillna(parts[name]) for name, values in estimates.items()}
+        return parts.assign(**corrected).reset_index()

@@ -1,0 +1,94 @@
+"""From a canopy to trees with their stocks, and to the totals of stands and estate."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from rodal.allometry.caveats import stand_caveats, tree_caveats
+from rodal.allometry.flags import add_flag
+from rodal.allometry.sums import sum_trees
+from rodal.allometry.uses import uses_in
+from rodal.config.flight import Flight
+from rodal.estate.handovers import Calibration, Canopy, Inventory
+from rodal.estate.parcels import describe_parcels
+from rodal.estate.sources import Sources
+from rodal.estate.weighing import FITTED_SOURCE, needed_columns, weigh_trees
+
+
+def choose_trees(canopy: Canopy, sources: Sources, flight: Flight) -> Calibration:
+    """Without plots or models to choose a window, the trees are those of the default one."""
+    parcels = describe_parcels(canopy.parcels, flight)
+    candidates = canopy.candidates.reset_index(drop=True)
+    if flight.field:
+        from rodal.estate.calibration import calibrate  # slow to import
+
+        canopy = replace(canopy, parcels=parcels, candidates=candidates)
+        calibration = calibrate(canopy, sources, flight.field)
+    else:
+        trees = candidates[candidates["default"] & (candidates["parcel"] >= 0)]
+        calibration = Calibration(parcels=parcels, flown=canopy.flown, trees=trees)
+        calibration = calibration.including(canopy)
+    needed = needed_columns(sources.diameters)
+    kept = [name for name in calibration.trees if name in needed]
+    return replace(calibration, trees=calibration.trees[kept].copy())
+
+
+def take_stock(calibration: Calibration, sources: Sources, flight: Flight) -> Inventory:
+    parcels = calibration.parcels.assign(corrected=False)
+    inventory = Inventory(parcels=parcels, flown=calibration.flown).including(calibration)
+    inventory = inventory.including(weigh_trees(calibration.trees, parcels, sources))
+    if flight.plantation:
+        from rodal.estate.young import weigh_plantation
+
+        inventory = weigh_plantation(inventory, sources.allometry, flight.plantation)
+    inventory = _with_sums(inventory)
+    if flight.field and calibration.sample:
+        from rodal.estate.estimate import with_estimates
+
+        inventory = with_estimates(inventory, calibration.sample, sources.allometry, flight.field)
+    return _with_caveats(inventory)
+
+
+def _with_sums(inventory: Inventory) -> Inventory:
+    parcels = inventory.parcels
+    tables = sum_trees(inventory["trees"], parcels)
+    outlines = [
+        shapely.union_all(parcels.geometry[parcels["stand_id"] == stand_id])
+        for stand_id in tables["stands"]["stand_id"]
+    ]
+    tables["stands"] = gpd.GeoDataFrame(tables["stands"], geometry=outlines, crs=parcels.crs)
+    return inventory.adding(**tables)
+
+
+def _marked(totals: pd.DataFrame, parcels: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """A row is calibrated when all its flown parcels are. What was not flown is neither."""
+    flown = parcels[parcels["flown_ha"] > 0]
+    if keys:
+        corrected = flown.groupby(keys, dropna=False, as_index=False)["corrected"].all()
+        calibrated = totals[keys].merge(corrected, how="left")["corrected"].eq(True).to_numpy()
+    else:
+        calibrated = flown["corrected"].all()
+    totals = totals.assign(calibrated=calibrated)
+    unchecked = ~totals["calibrated"] & (totals["flown_ha"] > 0)
+    flags = add_flag(totals["flags"], unchecked, "uncalibrated")
+    return totals.assign(flags=pd.array(flags, dtype="str"))
+
+
+def _with_caveats(inventory: Inventory) -> Inventory:
+    """Say what the totals rest on."""
+    parcels = inventory.parcels
+    stands = _marked(inventory["stands"], parcels, ["stand_id"])
+    equations = [
+        use.equation()
+        for use in uses_in(inventory["tree_equations"])
+        if use.step.formula != "0" and use.step.source != FITTED_SOURCE
+    ]
+    return inventory.adding(
+        [*stand_caveats(stands), *tree_caveats(inventory["trees"])],
+        equations,
+        stands=stands,
+        stand_species=_marked(inventory["stand_species"], parcels, ["stand_id", "species"]),
+        estate=_marked(inventory["estate"], parcels, []),
+    )

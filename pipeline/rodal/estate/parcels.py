@@ -1,0 +1,45 @@
+"""What the settings add to the stand map: Latin names, ages, young plantations and strata."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from rodal.allometry.species import find_species
+from rodal.config.flight import Flight
+from rodal.field.estate import Estate, strata_of
+
+
+class StandWithAge(Protocol):
+    @property
+    def age_years(self) -> float | None: ...
+
+
+def with_ages(table: pd.DataFrame, stands: Mapping[str, StandWithAge]) -> pd.DataFrame:
+    """The one place where a stand's age is set: one given in these settings replaces the table's.
+
+    The inventory takes those of `plantation.stands` over the map's. The rotations and the beech
+    itineraries take those of their own sections over the inventory's.
+    """
+    stated = table["stand_id"].map({name: stand.age_years for name, stand in stands.items()})
+    return table.assign(age_years=stated.astype(float).fillna(table["age_years"].astype(float)))
+
+
+def describe_parcels(parcels: gpd.GeoDataFrame, flight: Flight) -> gpd.GeoDataFrame:
+    typed, source = parcels["species"], flight.stands or "species"
+    names = {text: find_species(text, source).name for text in typed.dropna().unique() if text}
+    planted = flight.plantation.stands if flight.plantation else {}
+    return with_ages(parcels, planted).assign(
+        species=typed.map(names).astype("str"),
+        stratum=parcels["stratum"].astype("str"),
+        young=parcels["stand_id"].isin(planted),
+    )
+
+
+def stratified(parcels: gpd.GeoDataFrame, flown: shapely.Geometry) -> Estate:
+    """The strata, as the calibration, the estimate and the plan all see them."""
+    table = pd.DataFrame(parcels).set_index("parcel").sort_index()
+    columns = ["stand_id", "stratum", "species", "age_years", "young", "flown_ha", "geometry"]
+    return Estate(table.assign(stratum=strata_of(table))[columns], flown)
