@@ -13,7 +13,6 @@ from rodal.lidar import layout
 from rodal.simulate.flight import Returns, Sensor
 from rodal.simulate.forest import Planting, plant
 from rodal.simulate.scene import Scene
-from rodal.stages import split
 from rodal.work import flight_files, scratch
 
 # The east holds no trees, and a lake leaves whole tiles empty.
@@ -91,7 +90,7 @@ def test_the_parts_cover_each_point_once(sizes):
     clouds = Clouds("", tuple(files))
     reached = dict.fromkeys(clouds.files, 0)
     for part in range(flight_files.count_jobs(clouds)):
-        shared = list(split.share(clouds, part, flight_files.count_jobs(clouds)))
+        shared = list(flight_files.share(clouds, part, flight_files.count_jobs(clouds)))
         assert sum(stop - start for _, start, stop in shared) <= flight_files.JOB_POINTS + 50_000
         for file, start, stop in shared:
             assert start == reached[file]

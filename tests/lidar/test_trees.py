@@ -213,3 +213,16 @@ def test_the_flanks_of_tall_narrow_crowns_are_not_wires(scan, process):
     flown = process(scan(Scene(BOUNDS, truth), Sensor(50)))
     assert "not_trees" not in flown.codes
     assert flown.against(truth)[0] >= 0.95
+
+
+def test_only_young_plantations_are_merged_as_such(scan, process):
+    """Low crowns that touch are told apart only in a plantation, where less relief is asked.
+
+    No plant is near 2 m, so a least height of 1.5 m must find the same number as the default.
+    """
+    truth = plant([Planting("a", "x", (4, 4, 28, 28), 2.5, 3, "flat", 1.2)])
+    returns = scan(Scene((0, 0, 32, 32), truth), Sensor(40))
+    usual = process(returns).trees
+    lowered = process(returns, trees={"min_height_m": 1.5}).trees
+    planted = process(returns, plantation={"stands": ["a"], "min_height_m": 1.5}).trees
+    assert len(usual) == len(lowered) < len(planted) <= len(truth)

@@ -4,7 +4,8 @@ import shutil
 from typing import NamedTuple
 
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
+from rodal.glossary.words import Words, fill
 from rodal.inputs.clouds.files import Clouds
 from rodal.lidar.recipe import cell_for
 from rodal.work.scratch import BYTES_PER_POINT
@@ -31,7 +32,7 @@ def forecast(flight: Flight, clouds: Clouds, cores: int) -> Forecast:
         cell_m = flight.rasters.cell_m
         cell_m = cell_for(file.n_points / area_m2 / 1.3) if cell_m == "auto" else cell_m
         cells += min(area_m2 / cell_m**2, 2 * file.n_points)  # a stray point inflates the bounds
-    exported = EXPORT_BYTES_PER_POINT * clouds.n_points * (flight.export.cloud != "none")
+    exported = 0 if flight.export.cloud == "none" else EXPORT_BYTES_PER_POINT * clouds.n_points
     cpu_s = (CPU_S_PER_MILLION_POINTS * clouds.n_points + CPU_S_PER_MILLION_CELLS * cells) / 1e6
     nearest = next(folder for folder in flight.work.parents if folder.exists())
     return Forecast(
@@ -48,9 +49,12 @@ def require_space(flight: Flight, clouds: Clouds) -> None:
     held = sum(path.stat().st_size for path in (flight.work / "points").glob("*/keys"))
     needed = cost.scratch_bytes + cost.result_bytes - held
     if needed > cost.free_bytes:
-        cause = f"needs {size(needed)} of disk, and {size(cost.free_bytes)} is free"
-        raise InputError(Problem(flight.output, cause, "Free space, or set another `output`."))
+        free = size(cost.free_bytes)
+        raise InputError(
+            problem("flight_no_disk_space", flight.output, needed=size(needed), free=free)
+        )
 
 
-def size(n_bytes: int) -> str:
-    return f"{n_bytes / 1e9:.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.0f} MB"
+def size(n_bytes: int) -> Words:
+    text = "{gb:.1f} GB" if n_bytes >= 1e9 else "{mb:.0f} MB"
+    return fill(text, text, {"gb": n_bytes / 1e9, "mb": n_bytes / 1e6})

@@ -18,6 +18,8 @@ from rodal.lidar.neighbours import Neighbourhood
 from rodal.lidar.packing import Kind
 from rodal.lidar.terrain import fit_planes, height_above, sample
 
+Classifier = Callable[[Floats, Floats, Floats], Mask]  # which points (x, y, z) are ground
+
 FINE_M = 0.5
 # What an opening may take off terrain: a height in metres, and more per metre of its radius.
 LARGE_OBJECTS, SHRUBS = (0.3, 0.2), (0.1, 0.15)
@@ -67,10 +69,15 @@ def supplied_ground(columns: Columns) -> Spots:
     return columns.spots(which, index[(first + last - 1)[which] // 2])
 
 
-def classified_by(columns: Columns, classifier: Callable[[Spots], Mask]) -> Spots:
-    """Another program's verdict on the lowest return of each column."""
+def classified_by(columns: Columns, classifier: Classifier) -> Spots:
+    """Another program's verdict on the lowest return of each column.
+
+    It is given the flight's coordinates, which the user's settings may refer to.
+    """
     bottoms = columns.spots(np.arange(len(columns)), columns.start)
-    return bottoms.take(classifier(bottoms))
+    x = bottoms.x + columns.window.west * packing.BLOCK_M
+    y = bottoms.y + columns.window.south * packing.BLOCK_M
+    return bottoms.take(classifier(x, y, bottoms.z))
 
 
 def _lowest(among: Integers, columns: Columns, cell_m: float) -> Integers:

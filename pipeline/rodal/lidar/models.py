@@ -1,6 +1,6 @@
 """From the points of one window to its terrain, surface and canopy models."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,12 +9,12 @@ from rodal.array_types import Floats
 from rodal.lidar import ground, noise, packing, surfaces, wires
 from rodal.lidar.arrays import Keys, Mask, swept
 from rodal.lidar.columns import Columns, Spots, Window, stack
+from rodal.lidar.ground import Classifier
 from rodal.lidar.packing import Kind
 from rodal.lidar.recipe import Recipe
 from rodal.lidar.terrain import terrain_model
 
 Block = tuple[tuple[int, int], Keys]
-Classifier = Callable[[Spots], Mask]
 
 TALLEST_M = 110.0
 # Rounding the terrain to a binary fraction makes all that follows exact, whatever the tile.

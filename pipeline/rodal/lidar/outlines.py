@@ -1,5 +1,6 @@
 """Polygons from grids whose rows run north."""
 
+from collections.abc import Sequence
 from itertools import chain
 from typing import Any
 
@@ -9,12 +10,21 @@ from numpy.typing import NDArray
 from rasterio import features
 from rasterio.transform import Affine
 
+from rodal.lidar.arrays import Mask
 from rodal.lidar.columns import Window
 from rodal.lidar.packing import BLOCK_M
 
 
 def grid_transform(window: Window, cell_m: float) -> Affine:
     return Affine(cell_m, 0, window.west * BLOCK_M, 0, cell_m, window.south * BLOCK_M)
+
+
+def cells_within(shapes: Sequence[shapely.Geometry], window: Window, cell_m: float) -> Mask:
+    """The cells whose centre lies in any of the shapes."""
+    inside = np.zeros(window.shape(cell_m), np.uint8)
+    if shapes:
+        features.rasterize(shapes, out=inside, transform=grid_transform(window, cell_m))
+    return inside > 0
 
 
 def outlines(labels: NDArray[Any], window: Window, cell_m: float) -> NDArray[np.object_]:

@@ -21,6 +21,7 @@ from rodal.lidar.windows import WINDOWS
 
 Table = dict[str, NDArray[Any]]
 
+LOW_PLANT_M = 2  # a judgement: where lower plants are sought, the class of scrub holds them too
 FEWEST_RETURNS = 3
 NARROWEST_HEIGHTS = 0.05  # a crown's diameter; what is thinner is a branch, a pole or noise
 
@@ -37,9 +38,17 @@ class Detection(NamedTuple):
 
 
 def find_trees(
-    models: Models, core: Window, recipe: Recipe, min_height_m: Floats, window_scale: float
+    models: Models,
+    core: Window,
+    recipe: Recipe,
+    min_height_m: Floats,
+    planted: Mask,
+    window_scale: float,
 ) -> Detection:
-    """The trees whose peak is in `core`. `min_height_m` is a grid of the crown cell."""
+    """The trees whose peak is in `core`.
+
+    `min_height_m` and `planted`, which marks young plantations, are grids of the crown cell.
+    """
     cell_m = recipe.crown_cell_m
     factor = round(cell_m / models.cell_m)
     terrain_m = pooled(models.terrain_m.astype(np.float64), factor) / factor**2
@@ -48,7 +57,8 @@ def find_trees(
     in_core = np.zeros(top_m.shape, bool)
     in_core[core.within(models.columns.window, cell_m)] = True
     ours, least_m = in_core.ravel()[basins.peak], min_height_m.ravel()[basins.peak]
-    young = least_m < 2
+    seeks_low_plants = least_m < LOW_PLANT_M
+    young = seeks_low_plants & planted.ravel()[basins.peak]
     owners = {
         name: join_lobes(basins, merge_peaks(basins, window_scale * scale, young))
         for name, scale in WINDOWS.items()
@@ -71,7 +81,7 @@ def find_trees(
             listed.append(name)
         new &= crowns.height_m >= least_m
         new &= crowns.diameter_m >= NARROWEST_HEIGHTS * crowns.height_m
-        new &= ~scrub(models, crowns, cell_m) | young  # young plants are that low too
+        new &= ~scrub(models, crowns, cell_m) | seeks_low_plants
         found.append(_measured(models, basins, crowns, new, same, edge))
     return Detection(found, refused[usual][basins.labels], n_obstacles)
 

@@ -1,23 +1,125 @@
 """The flight's points with their class, height and tree, as LAZ 1.4 in the flight's system."""
 
 import datetime
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import chain
+from pathlib import Path
 
 import laspy
 import numpy as np
+import pyarrow as pa
 import pyproj
+import rasterio
+import shapely
 from numpy.typing import NDArray
+from rasterio import features, windows
+from rasterio.transform import Affine
 
+from rodal.array_types import Floats
+from rodal.lidar import classes
+from rodal.lidar.arrays import Integers, run_starts, swept
+from rodal.lidar.crowns import WIDEST_RADIUS_M
 from rodal.lidar.points import Points
+from rodal.lidar.recipe import Recipe
+from rodal.lidar.terrain import sample
 
 SCALE_M = 0.001
+SQUARE_MM = 64_000
+MARGIN_M = 2
 CARRIED = (
     *("intensity", "return_number", "number_of_returns", "gps_time", "point_source_id"),
     *("user_data", "withheld", "scan_angle", "red", "green", "blue", "nir"),
 )
 
 
+class Labeller:
+    """Looks points up in the models and the crowns, a remembered square at a time."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        models: Sequence[rasterio.DatasetReader],
+        stems: pa.Table,
+        crowns_wkb: pa.ChunkedArray,
+    ) -> None:
+        """`models` are the terrain, canopy and surface; `stems` has each crown's `x` and `y`."""
+        self.recipe = recipe
+        self.models = models
+        self.x, self.y = stems["x"].to_numpy(), stems["y"].to_numpy()
+        self.crowns = crowns_wkb
+        self.square = lru_cache(maxsize=200)(self._square)
+
+    def label(
+        self, points: Points
+    ) -> tuple[NDArray[np.uint8], NDArray[np.float32], NDArray[np.uint32]]:
+        """Each point's class, height and tree."""
+        cell_m, count = self.recipe.cell_m, len(points.x_mm)
+        heights, tree = np.empty((3, count), np.float32), np.empty(count, np.uint32)
+        row, column = points.y_mm // SQUARE_MM, points.x_mm // SQUARE_MM
+        order = np.lexsort((column, row))
+        for group in np.split(order, run_starts(row[order] * 2**32 + column[order])[1:]):
+            south, west = int(row[group[0]]), int(column[group[0]])
+            (terrain, canopy, surface), crowns = self.square(south, west)
+            x = (points.x_mm[group] - west * SQUARE_MM) / 1000 + MARGIN_M
+            y = (points.y_mm[group] - south * SQUARE_MM) / 1000 + MARGIN_M
+            cell = (y / cell_m).astype(int), (x / cell_m).astype(int)
+            ground_m = sample(terrain, cell_m, x, y)
+            ground_m = np.where(np.isnan(ground_m), terrain[cell], ground_m)
+            z_m = points.z_mm[group] / 1000
+            heights[:, group] = z_m - ground_m, canopy[cell], surface[cell] - ground_m
+            tree[group] = crowns[cell]
+        lines = self.recipe.trust_line_classes
+        found = classes.classify(points.classification, heights[0], heights[1], heights[2], lines)
+        tree[(found < classes.LOW_PLANT) | (found > classes.HIGH_PLANT)] = 0
+        return found, heights[0], tree
+
+    def _square(self, south: int, west: int) -> tuple[Floats, Integers]:
+        """The three models and the crowns' numbers, with rows running north."""
+        cell_m, side_m = self.recipe.cell_m, SQUARE_MM / 1000 + 2 * MARGIN_M
+        left, bottom = (n * SQUARE_MM / 1000 - MARGIN_M for n in (west, south))
+        side = round(side_m / cell_m)
+        grids = np.full((3, side, side), np.nan, np.float32)
+        for grid, model in zip(grids, self.models, strict=True):
+            column, row = (round(v) for v in ~model.transform @ (left, bottom + side_m))
+            rows = slice(max(row, 0), min(row + side, model.height))
+            columns = slice(max(column, 0), min(column + side, model.width))
+            if rows.start < rows.stop and columns.start < columns.stop:
+                part = model.read(1, window=windows.Window.from_slices(rows, columns), masked=True)
+                place = grid[::-1][rows.start - row :, columns.start - column :]
+                place[: part.shape[0], : part.shape[1]] = part.filled(np.nan)
+        grids[1], grids[2] = (swept(grid, 1, np.fmax) for grid in grids[1:])
+        crowns = np.zeros((side, side), np.uint32)
+        offset_m = np.maximum(
+            np.abs(self.x - left - side_m / 2), np.abs(self.y - bottom - side_m / 2)
+        )
+        if len(near := np.flatnonzero(offset_m < side_m / 2 + 2 * WIDEST_RADIUS_M)):
+            shapes = shapely.from_wkb(self.crowns.take(near).to_pylist())
+            transform = Affine(cell_m, 0, left, 0, cell_m, bottom)
+            features.rasterize(zip(shapes, near + 1, strict=True), out=crowns, transform=transform)
+        return grids, crowns
+
+
+def write_classified_cloud(
+    path: Path,
+    chunks: Iterator[tuple[Points, laspy.ScaleAwarePointRecord]],
+    labeller: Labeller,
+    crs_wkt: str,
+    origin_m: Sequence[float],
+    software: str,
+    simulated: bool,
+) -> None:
+    """The first chunk's format decides whether colours are carried."""
+    first = next(chunks, None)
+    like = first[1].point_format if first else laspy.PointFormat(6)
+    header = cloud_header(like, crs_wkt, origin_m, software, simulated)
+    with laspy.open(path, "w", header=header, laz_backend=laspy.LazBackend.Lazrs) as writer:
+        for points, source in chain([first] if first else [], chunks):
+            writer.write_points(classified_records(header, points, source, *labeller.label(points)))
+
+
 def cloud_header(
-    like: laspy.PointFormat, crs_wkt: str, middle_m: list[float], software: str, simulated: bool
+    like: laspy.PointFormat, crs_wkt: str, origin_m: Sequence[float], software: str, simulated: bool
 ) -> laspy.LasHeader:
     names = set(like.dimension_names)
     header = laspy.LasHeader(version="1.4", point_format=6 + ("red" in names) + ("nir" in names))
@@ -30,7 +132,7 @@ def cloud_header(
     header.system_identifier = "simulated" if simulated else "MODIFICATION"
     header.generating_software = software
     header.creation_date = datetime.date(2000, 1, 1)  # today's would change the file's hash
-    header.scales, header.offsets = np.full(3, SCALE_M), np.array([*middle_m, 0.0])
+    header.scales, header.offsets = np.full(3, SCALE_M), np.array([*origin_m, 0.0])
     header.add_crs(pyproj.CRS(crs_wkt))
     return header
 
@@ -39,19 +141,21 @@ def classified_records(
     header: laspy.LasHeader,
     points: Points,
     source: laspy.ScaleAwarePointRecord,
-    classes: NDArray[np.uint8],
+    classification: NDArray[np.uint8],
     height_m: NDArray[np.float32],
     tree: NDArray[np.uint32],
 ) -> laspy.ScaleAwarePointRecord:
     """Stray points too far off for the format's 32 bits are left out."""
-    records = laspy.ScaleAwarePointRecord.zeros(len(classes), header=header)
+    records = laspy.ScaleAwarePointRecord.zeros(len(classification), header=header)
     shared = set(source.point_format.dimension_names) & set(header.point_format.dimension_names)
     for name in shared.intersection(CARRIED):
         records[name] = np.asarray(source[name])
-    fits = np.ones(len(classes), bool)
+    fits = np.ones(len(classification), bool)
     for name, mm, offset_m in zip("XYZ", points[:3], header.offsets, strict=True):
         steps = mm - round(offset_m / SCALE_M)
         fits &= np.abs(steps) < 2**31
         records[name] = steps.astype(np.int32)
-    records["classification"], records["height_m"], records["tree_id"] = classes, height_m, tree
+    records["classification"] = classification
+    records["height_m"] = height_m
+    records["tree_id"] = tree
     return records if fits.all() else records[fits]

@@ -58,6 +58,17 @@ class Scratch:
         index = np.vstack([np.load(folder / f"part-{n}" / "index.npy") for n in range(parts)])
         return cls(folder, index[np.lexsort((index[:, 1], index[:, 0]))])
 
+    def save_plan(self, cores: list[Window], job_of_core: list[int]) -> None:
+        with replacing(self.folder / "plan.npz") as draft:
+            np.savez(draft, index=self.index, tiles=cores, job=job_of_core)
+
+    @classmethod
+    def of_plan(cls, folder: Path, job: int) -> tuple["Scratch", list[Window]]:
+        """All the points, and the cores of this job's tiles."""
+        with np.load(folder / "plan.npz") as plan:
+            cores = [Window(*core) for core in plan["tiles"][plan["job"] == job].tolist()]
+            return cls(folder, plan["index"]), cores
+
     def blocks(self) -> tuple[Integers, Integers]:
         """Each block's (row, column), and its points, repeats included."""
         starts = run_starts(self.index[:, 0] << 32 | self.index[:, 1] & 0xFFFFFFFF)
@@ -65,6 +76,10 @@ class Scratch:
 
     def within(self, window: Window) -> "Scratch":
         return Scratch(self.folder, self.index[contains(window, self.index)])
+
+    def block(self, row: int, column: int) -> Keys:
+        ((_, keys),) = self.within(Window(row, column, 1, 1)).read()
+        return keys
 
     @property
     def n_points(self) -> int:

@@ -1,6 +1,7 @@
 """What a tile leaves on disk: its piece of the rasters, and its trees and coverage."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,6 +34,23 @@ def save_piece(folder: Path, core: Window, cell_m: float, grids: Floats) -> None
     name = f"{core.south * cells + rows[-1] + 1}_{core.west * cells + columns[0]}.npy"
     with (folder / name).open("wb") as file:
         np.save(file, np.ascontiguousarray(cropped[:, ::-1]))
+
+
+def load_pieces(
+    folder: Path, jobs: int, layer: int
+) -> Iterator[tuple[int, int, tuple[int, int], Callable[[], NDArray[np.float32]]]]:
+    """For each piece of one raster: its top row, left column and shape, and how to read it."""
+    for job in range(jobs):
+        for path in sorted((folder / f"job-{job}").glob("*.npy")):
+            north, west = map(int, path.stem.split("_"))
+            read = partial(_read_layer, path, layer)
+            rows, columns = read().shape
+            yield north, west, (rows, columns), read
+
+
+def _read_layer(path: Path, layer: int) -> NDArray[np.float32]:
+    grid: NDArray[np.float32] = np.load(path, mmap_mode="r")[layer]
+    return grid
 
 
 def save_tile(

@@ -80,7 +80,7 @@ def test_a_faulty_stage_is_found_by_the_check(pdal, refusal, stage, cause):
     ],
 )
 def test_only_self_contained_filters_are_accepted(refusal, stage):
-    assert "ground.pdal, stage 2" in refusal(ground_stages, [{"type": "filters.elm"}, stage])
+    assert "ground.pdal: stage 2" in refusal(ground_stages, [{"type": "filters.elm"}, stage])
 
 
 def test_without_pdal_the_message_says_how_to_get_it(tmp_path):

@@ -10,13 +10,11 @@ import laspy
 import lazrs
 import numpy as np
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 
 _Select = laspy.DecompressionSelection
 ESSENTIALS = _Select.XY_RETURNS_CHANNEL | _Select.Z | _Select.CLASSIFICATION | _Select.FLAGS
 EVERYTHING = _Select.all()
-COPY_AGAIN = "Copy or export the file again."
-REWRITE = "Rewrite it with a current LASzip, LAStools or PDAL."
 _POINTWISE, _LAYERED = 1, 3  # LASzip's compressors: the first, with no chunks, and that of LAS 1.4
 _VLR_BYTES, _EVLR_BYTES = 54, 60
 
@@ -29,15 +27,15 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
             yield file
     except (InputError, MemoryError):
         raise
+    except EOFError:
+        raise InputError(problem("cloud_ends_early", path)) from None
     except BaseException as error:
         # A Rust panic is no Exception, and its class cannot be imported.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
         if isinstance(error, OSError) and error.strerror:
-            cause, remedy = f"cannot be read ({error.strerror})", "Check the file and its drive."
-        else:
-            cause, remedy = f"is damaged ({str(error)[:200]})", COPY_AGAIN
-        raise InputError(Problem(path, cause, remedy)) from None
+            raise InputError(problem("cloud_unreadable", path, reason=error.strerror)) from None
+        raise InputError(problem("cloud_damaged", path, reason=str(error)[:200])) from None
 
 
 def read_header(path: Path) -> laspy.LasHeader:
@@ -49,7 +47,7 @@ def read_header(path: Path) -> laspy.LasHeader:
         header = laspy.LasHeader.read_from(file, read_evlrs=True)
         numbers = np.abs([*header.scales, *header.offsets])
         if not (numbers < 1e10).all() or not (numbers[:3] > 1e-15).all():
-            raise InputError(Problem(path, "has an impossible scale or offset", COPY_AGAIN))
+            raise InputError(problem("cloud_scale_impossible", path))
         if header.are_points_compressed:
             fewest, most = _compressed_count(path, file, header, size)
         else:
@@ -59,12 +57,13 @@ def read_header(path: Path) -> laspy.LasHeader:
             room = min(end for end in ends if end >= start) - start
             fewest = most = room // header.point_format.size
     if header.point_count > most:
-        cause = f"is cut short: it states {header.point_count:,} points and holds {most:,}"
-        raise InputError(Problem(path, cause, COPY_AGAIN))
+        raise InputError(
+            problem("cloud_points_missing", path, stated=header.point_count, held=most)
+        )
     if header.point_count < fewest:
-        cause = f"states {header.point_count:,} points but holds at least {fewest:,}"
-        remedy = "Export it again, or mend its header with `lasinfo -repair`."
-        raise InputError(Problem(path, cause, remedy))
+        raise InputError(
+            problem("cloud_points_unstated", path, stated=header.point_count, held=fewest)
+        )
     return header
 
 
@@ -72,11 +71,11 @@ def _check_layout(path: Path, file: BinaryIO, size: int) -> None:
     """Test the lengths that laspy would trust (LAS 1.4 R15, tables 3, 6 and 24)."""
     start = file.read(375)
     if not start.startswith(b"LASF"):
-        raise InputError(Problem(path, "is not a LAS file" if start else "is empty", COPY_AGAIN))
+        raise InputError(problem("cloud_not_las" if start else "cloud_file_empty", path))
     start = start.ljust(375, b"\0")
     points_at, n_vlrs = struct.unpack_from("<II", start, 96)
     if n_vlrs * _VLR_BYTES > points_at:
-        raise InputError(Problem(path, "has a damaged header", COPY_AGAIN))
+        raise InputError(problem("cloud_header_damaged", path))
     end, n_evlrs = struct.unpack_from("<QI", start, 235) if start[25] >= 4 else (0, 0)
     for _ in range(n_evlrs):
         end += _EVLR_BYTES
@@ -85,7 +84,7 @@ def _check_layout(path: Path, file: BinaryIO, size: int) -> None:
         file.seek(end - _EVLR_BYTES + 20)
         end += int.from_bytes(file.read(8), "little")
     if size < max(227, points_at, end if n_evlrs else 0):
-        raise InputError(Problem(path, f"is cut short, at {size:,} bytes", COPY_AGAIN))
+        raise InputError(problem("cloud_cut_short", path, size=size))
 
 
 def _laszip_record(header: laspy.LasHeader) -> bytes:
@@ -98,9 +97,7 @@ def _compressed_count(
     """The fewest and the most points that the table of chunks, at the file's end, allows."""
     record, start = _laszip_record(header), header.offset_to_point_data
     if record[0] == _POINTWISE:
-        raise InputError(
-            Problem(path, "uses the compression of LASzip 1, which has no chunks", REWRITE)
-        )
+        raise InputError(problem("cloud_old_compression", path))
     if header.point_count == 0 and size <= start + 16:
         return 0, 0
     file.seek(start)
@@ -109,16 +106,16 @@ def _compressed_count(
         file.seek(size - 8)
         table_at = int.from_bytes(file.read(8), "little", signed=True)
     if not start < table_at <= size - 8:
-        raise InputError(Problem(path, f"is cut short, at {size:,} bytes", COPY_AGAIN))
+        raise InputError(problem("cloud_cut_short", path, size=size))
     file.seek(table_at)
     version, n_chunks = struct.unpack("<II", file.read(8))
     vlr = lazrs.LazVlr(record)
     if version != 0 or n_chunks > size // 8 or vlr.item_size() != header.point_format.size:
-        raise InputError(Problem(path, "has a damaged table of chunks", COPY_AGAIN))
+        raise InputError(problem("cloud_chunks_damaged", path))
     file.seek(start)
     chunks = lazrs.read_chunk_table(file, vlr)
     if sum(n_bytes for _, n_bytes in chunks) > size:
-        raise InputError(Problem(path, "has a damaged table of chunks", COPY_AGAIN))
+        raise InputError(problem("cloud_chunks_damaged", path))
     while chunks and chunks[-1][1] < vlr.item_size():  # lazrs may close with an empty chunk
         chunks.pop()
     counts = [n_points for n_points, _ in chunks]
@@ -162,7 +159,7 @@ def _plain(
     for first in range(start, stop, step):
         buffer = bytearray(min(step, stop - first) * header.point_format.size)
         if file.readinto(buffer) < len(buffer):  # type: ignore[attr-defined]
-            raise EOFError("it ends before its last point")
+            raise EOFError
         yield buffer
 
 

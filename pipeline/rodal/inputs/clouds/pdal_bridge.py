@@ -9,16 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 from rodal.inputs.clouds.formats import EXPORT_SOFTWARE, PDAL_READERS
 
 Stages = str | Sequence[Mapping[str, Any]]
 
 GROUND = 2
-HOW_TO_INSTALL = (
-    "PDAL has no wheel: run `conda install -c conda-forge python-pdal`, then install rodal in "
-    "that environment with `pip`. See docs/pdal.md."
-)
 _SETTING = "ground.pdal"
 # An auditor re-runs other people's configurations, and the manifest must list every input.
 _RUN_CODE = ("filters.python", "filters.shell", "filters.julia", "filters.matlab")
@@ -37,20 +33,20 @@ def require_pdal(source: str | Path = "PDAL") -> Any:
     try:
         from pdal import Pipeline  # noqa: F401  (a mere folder called pdal would import too)
     except ImportError as error:
-        cause = f"needs PDAL and its Python bindings, which cannot be loaded ({error})"
-        raise InputError(Problem(source, cause, HOW_TO_INSTALL)) from None
+        raise InputError(problem("pdal_missing", source, reason=error)) from None
     import pdal
 
     return pdal
 
 
 @contextmanager
-def _blaming(source: str | Path, remedy: str) -> Iterator[None]:
+def _failing_as(code: str, source: str | Path) -> Iterator[None]:
+    """Turn PDAL's errors into the problem of this code."""
     try:
         yield
     except (RuntimeError, ValueError) as error:
         reason = " ".join(str(error).split())[:300]
-        raise InputError(Problem(source, f"PDAL says: {reason}", remedy)) from None
+        raise InputError(problem(code, source, reason=reason)) from None
 
 
 def ground_stages(stages: Stages) -> list[dict[str, Any]]:
@@ -59,15 +55,13 @@ def ground_stages(stages: Stages) -> list[dict[str, Any]]:
         return [{"type": f"filters.{stages}"}]
     problems = []
     for number, stage in enumerate(stages, 1):
-        source, kind = f"{_SETTING}, stage {number}", str(stage.get("type"))
+        kind = str(stage.get("type"))
         if not kind.startswith("filters."):
-            remedy = "Give it a `type` such as filters.smrf; rodal reads and writes the points."
-            problems.append(Problem(source, "is not a filter", remedy))
+            problems.append(problem("pdal_stage_not_filter", _SETTING, number=number))
         elif kind.lower() in _RUN_CODE or any(key.lower() in _NAME_FILES for key in stage):
-            remedy = "Classify the cloud beforehand and set `ground.method: existing`."
-            problems.append(Problem(source, "runs code or uses a file of its own", remedy))
+            problems.append(problem("pdal_stage_not_allowed", _SETTING, number=number))
     if not stages:
-        problems.append(Problem(_SETTING, "lists no stage", "Give smrf, csf or some filters."))
+        problems.append(problem("pdal_no_stage", _SETTING))
     if problems:
         raise InputError(*problems)
     return [dict(stage) for stage in stages]
@@ -85,7 +79,7 @@ def classify_ground(
     points = np.ones(len(x), _POINT)
     points["X"], points["Y"], points["Z"] = x, y, z
     points["RodalIndex"] = np.arange(len(x))  # stages may drop or reorder points
-    with _blaming(_SETTING, "Correct the stage; its options are in PDAL's manual."):
+    with _failing_as("pdal_stage_failed", _SETTING):
         run = pdal.Pipeline(pipeline, arrays=[points])
         run.execute()
     for view in run.arrays:
@@ -104,7 +98,7 @@ def to_copc(laz: Path, out: Path) -> None:
         fixed_seed=True,
         threads=1,
     )
-    with _blaming(out, "Check the free space, or set `export.cloud: laz`."):
+    with _failing_as("pdal_export_failed", out):
         (pdal.Reader.las(str(laz)) | writer).execute()
 
 
@@ -112,5 +106,5 @@ def to_copc(laz: Path, out: Path) -> None:
 def reading(path: Path) -> Iterator[Any]:
     """A pipeline of the one reader for this file; its failures become problems."""
     pdal = require_pdal(path)
-    with _blaming(path, "Export the cloud as LAS or LAZ."):
+    with _failing_as("pdal_read_failed", path):
         yield pdal.Reader(str(path), type=PDAL_READERS[path.suffix.lower()]).pipeline()

@@ -10,11 +10,10 @@ import laspy
 import numpy as np
 from numpy.typing import NDArray
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 from rodal.inputs.clouds.formats import PDAL_READERS
 from rodal.inputs.clouds.pdal_bridge import reading
 
-_AS_LAS = "Export the cloud as LAS or LAZ."
 _FIELDS = {  # PDAL's name: laspy's, and the greatest value
     "ReturnNumber": ("return_number", 15),
     "NumberOfReturns": ("number_of_returns", 15),
@@ -37,21 +36,19 @@ def read_header(path: Path) -> laspy.LasHeader:
     for array in _arrays(path, 500_000):
         xyz = np.column_stack([array[axis] for axis in "XYZ"]).astype(float)
         if not (np.abs(xyz) < 1e9).all():
-            raise InputError(Problem(path, "has impossible coordinates", _AS_LAS))
+            raise InputError(problem("cloud_coordinates_impossible", path))
         count += len(xyz)
         low, high = np.minimum(low, xyz.min(axis=0)), np.maximum(high, xyz.max(axis=0))
         coarse &= bool((xyz[:, :2].astype(np.float32) == xyz[:, :2]).all())
     is_text = PDAL_READERS[path.suffix.lower()] == "readers.text"
     expected = _data_lines(path) if is_text else stated.get("num_points", 0)
     if count < expected:
-        cause = f"should hold {expected:,} points, of which PDAL reads {count:,}"
-        raise InputError(Problem(path, cause, _AS_LAS))
+        raise InputError(problem("cloud_partly_read", path, stated=expected, held=count))
     header = laspy.LasHeader(version="1.4", point_format=7)
     if count == 0:
         return header
     if coarse and count > 100 and np.abs(high[:2]).max() > 2**20:
-        cause = "keeps its coordinates in single precision, which rounds them to decimetres"
-        raise InputError(Problem(path, cause, _AS_LAS))
+        raise InputError(problem("cloud_single_precision", path))
     header.point_count, header.mins, header.maxs = count, low, high
     header.scales = np.full(3, 1e-9)
     if wkt := stated.get("srs", {}).get("compoundwkt"):
@@ -66,7 +63,7 @@ def _check_bpf_length(path: Path) -> None:
     if start.startswith(b"BPF!0003") and len(start) == 20:
         length, dimensions, compressed, count = struct.unpack_from("<iBxBxi", start, 8)
         if not compressed and path.stat().st_size < length + 4 * dimensions * count:
-            raise InputError(Problem(path, "is cut short", "Copy it again."))
+            raise InputError(problem("cloud_bpf_cut_short", path))
 
 
 def _data_lines(path: Path) -> int:
@@ -74,11 +71,11 @@ def _data_lines(path: Path) -> int:
     with path.open("rb") as file:
         names = file.readline()
         if not re.search(rb"(?i)\bx\b", names):
-            raise InputError(Problem(path, "has no first line naming X, Y and Z", _AS_LAS))
+            raise InputError(problem("cloud_text_no_header", path))
         count = 0
         for line in file:
             if b"," in line and b"," not in names:
-                raise InputError(Problem(path, "has decimal commas", _AS_LAS))
+                raise InputError(problem("cloud_decimal_commas", path))
             count += bool(line.strip())
     return count
 
@@ -106,7 +103,7 @@ def decode(
         if len(wanted):
             yield _as_records(wanted, path)
     if first < stop:
-        raise InputError(Problem(path, f"ends after {first:,} points", "Copy it again."))
+        raise InputError(problem("cloud_ends_after", path, held=first))
 
 
 def _as_records(array: NDArray[Any], path: Path) -> laspy.ScaleAwarePointRecord:
@@ -116,7 +113,7 @@ def _as_records(array: NDArray[Any], path: Path) -> laspy.ScaleAwarePointRecord:
     scales = np.array([1e-9 if in_degrees else 1e-3] * 2 + [1e-3])
     offsets = np.round((low + high) / 2)
     if ((high - low + 1) / scales >= 2**32 - 1).any():
-        raise InputError(Problem(path, "has points thousands of kilometres apart", _AS_LAS))
+        raise InputError(problem("cloud_points_far_apart", path))
     records = laspy.ScaleAwarePointRecord.zeros(
         len(array), point_format=laspy.PointFormat(7), scales=scales, offsets=offsets
     )

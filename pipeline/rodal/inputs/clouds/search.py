@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, Problem, collecting, problem
 from rodal.inputs.clouds.formats import EXPORT_SOFTWARE, LAS_ENDINGS, needs_pdal
 
 
@@ -35,8 +35,7 @@ def _files(entry: Path, output: Path) -> list[Path]:
     try:
         if entry.is_file():
             if entry.is_relative_to(output) and _is_export(entry):
-                remedy = "Name the original cloud, or choose another `output`."
-                raise InputError(Problem(entry, "is a result that this run would replace", remedy))
+                raise InputError(problem("cloud_is_result", entry))
             return [entry]
         # The part that exists is taken literally, as a folder may be called "Finca [2024]".
         root = next((folder for folder in (entry, *entry.parents) if folder.is_dir()), entry)
@@ -45,8 +44,10 @@ def _files(entry: Path, output: Path) -> list[Path]:
         matches = _matches(root, pattern or ("**",), output)
         files = [p for p in matches if p.name.lower().endswith(endings) and not _is_export(p)]
     except OSError as error:
-        cause = f"cannot be read ({error.strerror})"
-        raise InputError(Problem(error.filename or entry, cause, "Check `clouds`.")) from None
+        source = error.filename or entry
+        raise InputError(
+            problem("cloud_folder_unreadable", source, reason=error.strerror)
+        ) from None
     if not files:
         raise InputError(_nothing_found(entry, root))
     return files
@@ -71,13 +72,12 @@ def _matches(folder: Path, pattern: tuple[str, ...], output: Path) -> Iterator[P
 
 
 def _nothing_found(entry: Path, root: Path) -> Problem:
-    remedy = "Correct `clouds`; its paths start from the configuration's folder."
     if entry == root or re.search(r"[*?]", str(entry)):
-        return Problem(entry, "has no LAS or LAZ file", remedy)
+        return problem("cloud_none_found", entry)
     names = [child.name for child in root.iterdir()]
     if near := difflib.get_close_matches(entry.relative_to(root).parts[0], names, 1, 0.7):
-        remedy = f"Did you mean {root / near[0]}?"
-    return Problem(entry, "does not exist", remedy)
+        return problem("cloud_misspelt", entry, similar=root / near[0])
+    return problem("cloud_missing", entry)
 
 
 def _header(path: Path) -> bytes:
@@ -112,7 +112,5 @@ def _without_twins(files: Iterable[Path], problems: list[Problem]) -> list[Path]
         kept.append(source)
         for twin in twins:
             if _stated_count(twin) != _stated_count(source):
-                cause = f"looks like a copy of {source.name}, but has another number of points"
-                remedy = "Move one of them away, or rename one if both belong to the flight."
-                problems.append(Problem(twin, cause, remedy))
+                problems.append(problem("cloud_twin_differs", twin, original=source.name))
     return kept
