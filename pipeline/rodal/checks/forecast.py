@@ -13,6 +13,7 @@ from rodal.work.scratch import BYTES_PER_POINT
 PIECE_BYTES_PER_CELL = 12
 KEPT_BYTES_PER_CELL = 16  # three compressed rasters, the trees, and their copies in the work folder
 EXPORT_BYTES_PER_POINT = 12
+RETURNS_PER_PULSE = 1.3  # a judgement
 # From benchmarks/speed.py: see docs/performance.md.
 FIXED_S, CPU_S_PER_MILLION_POINTS, CPU_S_PER_MILLION_CELLS = 15.0, 0.4, 2.4
 
@@ -30,7 +31,9 @@ def forecast(flight: Flight, clouds: Clouds, cores: int) -> Forecast:
         west, south, east, north = file.bounds_m
         area_m2 = max((east - west) * (north - south), 1)
         cell_m = flight.rasters.cell_m
-        cell_m = cell_for(file.n_points / area_m2 / 1.3) if cell_m == "auto" else cell_m
+        cell_m = (
+            cell_for(file.n_points / area_m2 / RETURNS_PER_PULSE) if cell_m == "auto" else cell_m
+        )
         cells += min(area_m2 / cell_m**2, 2 * file.n_points)  # a stray point inflates the bounds
     exported = 0 if flight.export.cloud == "none" else EXPORT_BYTES_PER_POINT * clouds.n_points
     cpu_s = (CPU_S_PER_MILLION_POINTS * clouds.n_points + CPU_S_PER_MILLION_CELLS * cells) / 1e6

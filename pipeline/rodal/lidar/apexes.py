@@ -8,12 +8,24 @@ from rodal.array_types import Floats
 from rodal.lidar.arrays import Integers, Mask, run_starts, summed
 from rodal.lidar.basins import Basins
 
-WINDOW_M, WINDOW_PER_HEIGHT = 0.6, 0.025
+# All tuned.
+WINDOW_M = 0.6
+WINDOW_PER_HEIGHT = 0.025  # metres of window per metre of tree
 # Between two trees the canopy falls and rises by this much per metre, up to RELIEF_RUN_M apart.
-RELIEF, RELIEF_RUN_M = 0.33, 2.5
-FULL_RELIEF_M = 5.0  # lower plants cannot dip that far, so less is asked of them
+RELIEF = 0.33
+RELIEF_RUN_M = 2.5
+# Seedlings cannot dip that far, so in young plantations the relief asked follows the height.
+FULL_RELIEF_M = 5.0
+LEAST_RELIEF_SHARE = 0.1
+# Tops are grouped by dips of each of these depths in turn.
 LOBE_DIPS_M = (0.15, 0.25, 0.35, 0.5, 0.75, 1.1, 1.6, 2.3)
 ROUND = 0.92  # a disc's moment of inertia over the shape's; two discs that touch give 0.67
+RIM_PER_DIP = 0.5  # how far a crown's rim lies under its deepest dip, as a share of that dip
+DEEPEST_DIP_M = 0.3
+DEEPEST_DIP_PER_RADIUS = 0.4
+LOBED_RADIUS_M = 1.5
+LOBED_RADIUS_PER_HEIGHT = 0.7
+WIDEST_LOBED_RADIUS_M = 12
 
 
 def merge_peaks(basins: Basins, window_scale: float, young: Mask) -> Integers:
@@ -23,7 +35,8 @@ def merge_peaks(basins: Basins, window_scale: float, young: Mask) -> Integers:
     """
     row, column = np.divmod(basins.peak, basins.labels.shape[1])
     window_m = WINDOW_M + WINDOW_PER_HEIGHT * basins.height_m
-    relief = RELIEF * np.where(young, np.clip(basins.height_m / FULL_RELIEF_M, 0.1, 1), 1)
+    young_share = np.clip(basins.height_m / FULL_RELIEF_M, LEAST_RELIEF_SHARE, 1)
+    relief = RELIEF * np.where(young, young_share, 1)
     owner, saddles = np.arange(len(basins.peak)), basins.saddles
     while True:
         higher, lower, pass_m = saddles
@@ -55,19 +68,23 @@ def join_lobes(basins: Basins, owner: Integers) -> Integers:
         graph = coo_array((np.ones(link.sum()), (higher[link], lower[link])), (count, count))
         groups, group = connected_components(graph, directed=False)
         top = np.unique(group, return_index=True)[1]
-        n, x, y, squares = (np.bincount(group, moment, groups) for moment in moments)
-        n = np.maximum(n, 1)
-        roundness = n**2 / (2 * np.pi * (squares - (x**2 + y**2) / n + n / 6))
-        radius_m = np.sqrt(n / np.pi) * basins.cell_m
+        cells, x, y, squares = (np.bincount(group, moment, groups) for moment in moments)
+        cells = np.maximum(cells, 1)
+        inertia = squares - (x**2 + y**2) / cells + cells / 6  # a cell's own inertia is 1/6
+        roundness = cells**2 / (2 * np.pi * inertia)
+        radius_m = np.sqrt(cells / np.pi) * basins.cell_m
         inner_m, rim_m = basins.peak_m[top].copy(), np.full(groups, -np.inf)
         np.minimum.at(inner_m, group[higher[link]], pass_m[link])
         outer = group[higher] != group[lower]
         for side in (higher, lower):
             np.maximum.at(rim_m, group[side[outer]], pass_m[outer])
         dip_m = basins.peak_m[top] - inner_m
-        one = (roundness > ROUND) & (inner_m - rim_m > dip_m / 2) & (dip_m < 0.3 + 0.4 * radius_m)
-        one &= radius_m < np.minimum(1.5 + 0.7 * basins.height_m[top], 12)
-        joined = np.where(one[group], top[group], joined)
+        widest_m = LOBED_RADIUS_M + LOBED_RADIUS_PER_HEIGHT * basins.height_m[top]
+        one_crown = roundness > ROUND
+        one_crown &= inner_m - rim_m > RIM_PER_DIP * dip_m
+        one_crown &= dip_m < DEEPEST_DIP_M + DEEPEST_DIP_PER_RADIUS * radius_m
+        one_crown &= radius_m < np.minimum(widest_m, WIDEST_LOBED_RADIUS_M)
+        joined = np.where(one_crown[group], top[group], joined)
     return np.asarray(joined[owner])
 
 

@@ -14,6 +14,8 @@ Integers = NDArray[np.integer[Any]]
 Keys = NDArray[np.uint64]
 Mask = NDArray[np.bool_]
 
+KERNEL_SIGMAS = 2.5  # a judgement: a Gaussian is cut where its weight has fallen to 4 %
+
 
 def run_starts(values: Integers) -> Integers:
     """Where each run of equal values begins."""
@@ -70,7 +72,7 @@ def blurred(grid: Floats, sigma_cells: float) -> Floats:
     for axis in (-2, -1):
         total = grid.copy()
         source, target = np.moveaxis(grid, axis, 0), np.moveaxis(total, axis, 0)
-        for step in range(1, round(2.5 * sigma_cells) + 1):
+        for step in range(1, round(KERNEL_SIGMAS * sigma_cells) + 1):
             weighted = source * grid.dtype.type(np.exp(-0.5 * (step / sigma_cells) ** 2))
             target[step:] += weighted[:-step]
             target[:-step] += weighted[step:]

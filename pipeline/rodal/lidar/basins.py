@@ -9,9 +9,15 @@ from skimage.segmentation import watershed
 
 from rodal.array_types import Floats
 from rodal.lidar.arrays import Integers, Mask, blurred, run_starts, swept
-from rodal.lidar.envelope import Envelope
+from rodal.lidar.envelope import NO_PLANT_M, Envelope
 
+# Tuned, so that chance crowds of returns do not split smooth crowns in thin clouds.
 ROUGHNESS_M = (0.06, 0.12)  # of a smooth canopy and of a rough one
+SHAPE_SIGMA_CELLS = 0.7  # smoothing that leaves the canopy's shape
+NEARBY_SIGMA_CELLS = 2.0  # over which roughness and crowding are averaged
+RIM_CELLS = 2
+LARGEST_MISFIT_M = 0.25  # a larger one counts as this
+FEWEST_INNER_CELLS = 0.3  # weighted by distance; with fewer the canopy counts as rough
 
 
 class Saddles(NamedTuple):
@@ -55,11 +61,13 @@ def find_basins(
 ) -> Basins:
     """`scant` cells hold more ground than plant; on a rim they are outside the crown."""
     # Without its small holes, or each twig beyond one would be a basin that touches no other.
-    canopy = swept(swept(canopy, 1, np.logical_or), 1, np.logical_and) & (surface.mass_m > -1e4)
+    canopy = swept(swept(canopy, 1, np.logical_or), 1, np.logical_and)
+    canopy &= surface.mass_m > NO_PLANT_M / 10
     # In a rough canopy a crowd of returns marks a tree; on a smooth crown it is chance.
     trust = np.interp(_roughness_m(surface.level_m, canopy), ROUGHNESS_M, (0, 1))
     crowding_m = np.where(canopy, surface.mass_m - surface.level_m, 0).astype(np.float32)
-    usual_m = blurred(crowding_m, 2.0) / np.maximum(blurred(canopy.astype(np.float32), 2.0), 1)
+    nearby_cells = blurred(canopy.astype(np.float32), NEARBY_SIGMA_CELLS)
+    usual_m = blurred(crowding_m, NEARBY_SIGMA_CELLS) / np.maximum(nearby_cells, 1)
     mass_m = np.where(canopy, surface.mass_m - (1 - trust) * (crowding_m - usual_m), -np.inf)
     tops = connected(canopy & (mass_m == swept(mass_m, 1, np.maximum)), connectivity=1).ravel()
     peak = np.flatnonzero(tops)
@@ -76,12 +84,14 @@ def find_basins(
 
 def _roughness_m(level_m: Floats, canopy: Mask) -> Floats:
     """How far the canopy nearby departs from its own smoothed shape, its rims left out."""
-    inner = swept(canopy, 2, np.logical_and)
+    inner = swept(canopy, RIM_CELLS, np.logical_and)
     level_m = np.where(canopy, level_m, 0)
-    smooth_m = blurred(level_m, 0.7) / blurred(np.ones((5, 5)), 0.7)[2, 2]
-    misfit_m = (np.minimum(np.abs(level_m - smooth_m), 0.25) * inner).astype(np.float32)
-    cells = blurred(inner.astype(np.float32), 2.0)
-    return np.where(cells >= 0.3, blurred(misfit_m, 2.0) / np.maximum(cells, 0.3), np.inf)
+    kernel_sum = blurred(np.ones((5, 5)), SHAPE_SIGMA_CELLS)[2, 2]
+    smooth_m = blurred(level_m, SHAPE_SIGMA_CELLS) / kernel_sum
+    misfit_m = (np.minimum(np.abs(level_m - smooth_m), LARGEST_MISFIT_M) * inner).astype(np.float32)
+    cells = blurred(inner.astype(np.float32), NEARBY_SIGMA_CELLS)
+    mean_m = blurred(misfit_m, NEARBY_SIGMA_CELLS) / np.maximum(cells, FEWEST_INNER_CELLS)
+    return np.where(cells >= FEWEST_INNER_CELLS, mean_m, np.inf)
 
 
 def _saddles(labels: Integers, level_m: Floats) -> Saddles:

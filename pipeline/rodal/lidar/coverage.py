@@ -11,10 +11,11 @@ from rodal.lidar.columns import Window
 if TYPE_CHECKING:  # the stages that only read these grids need not wait for SciPy
     from rodal.lidar.models import Models
 
+# All judgements.
 CELL_M = 2.0
-GROUND_LAYER_M = 0.2
+GROUND_LAYER_M = 0.2  # returns this near the terrain count as ground
 SQUARE_M = 8.0  # over which a lack of pulses or of ground is judged
-SINGLE_TREE_PULSES_M2 = 4.0
+SINGLE_TREE_PULSES_M2 = 4.0  # a thinner cloud is too thin for single trees
 LAYERS = (
     *("flown_m2", "covered_m2", "pulses", "ground_returns"),
     *("ground_gap_m2", "thin_m2", "filtered_m2", "seen_under_crowns"),
@@ -35,8 +36,9 @@ def coverage(models: "Models", core: Window, min_height_m: Floats) -> Floats:
     under = low[inside.ravel()[columns.cells(models.cell_m)[low]]]
     seen = np.bincount(columns.cells(CELL_M)[under], minlength=flown.size).reshape(flown.shape)
     wider = round(SQUARE_M / CELL_M)
-    gaps = flown * repeated(pooled(returns, wider) == 0, wider)
+    no_ground = repeated(pooled(returns, wider) == 0, wider)
     pulses = columns.total(columns.pulses, CELL_M)
-    thin = flown * repeated(pooled(pulses - SINGLE_TREE_PULSES_M2 * flown, wider) < 0, wider)
-    grids = np.stack([flown, covered, pulses, returns, gaps, thin, flown * models.filtered, seen])
+    thin = repeated(pooled(pulses - SINGLE_TREE_PULSES_M2 * flown, wider) < 0, wider)
+    gap_m2, thin_m2, filtered_m2 = (flown * cells for cells in (no_ground, thin, models.filtered))
+    grids = np.stack([flown, covered, pulses, returns, gap_m2, thin_m2, filtered_m2, seen])
     return grids[:, *core.within(columns.window, CELL_M)].astype(np.float32)

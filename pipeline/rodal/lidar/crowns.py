@@ -10,9 +10,12 @@ from rodal.lidar.arrays import Integers, Mask
 from rodal.lidar.basins import Basins
 from rodal.lidar.terrain import sample
 
-CROWN_BASE_SHARE = 1 / 3  # of the tree's height; what is lower is undergrowth
-WIDEST_RADIUS_M = 15.0
-UPPER_CROWN_HEIGHTS, UPPER_CROWN_RADII = 0.08, 0.7  # its depth is the larger of the two
+CROWN_BASE_SHARE = 1 / 3  # tuned: what is under this share of the tree's height is undergrowth
+WIDEST_RADIUS_M = 15.0  # a judgement; the whole crown fits within a tile's least margin, 32 m
+# Tuned. The upper crown's depth is the larger of these shares of the height and of the radius.
+UPPER_CROWN_HEIGHTS = 0.08
+UPPER_CROWN_RADII = 0.7
+BESIDE_PEAK_CELLS2 = 2.01  # geometry: a squared distance that takes in the peak's eight neighbours
 # Keeps binary fractions off the exact ties that rounding noise would otherwise decide.
 _NUDGE = np.pi * 1e-6
 
@@ -67,9 +70,10 @@ def delineate(basins: Basins, owner: Integers, top_m: Floats, terrain_m: Floats)
     # A cell on the outline may hold a taller neighbour's branch, so it counts only near the peak.
     flat = labels.ravel()
     inner = [flat.take(cells + step, mode="clip") == tree for step in (-width, -1, 1, width)]
-    own = np.logical_and.reduce(inner) | (north_m**2 + east_m**2 <= 2.01 * cell_m**2)
+    beside_peak = north_m**2 + east_m**2 <= BESIDE_PEAK_CELLS2 * cell_m**2
+    counted = np.logical_and.reduce(inner) | beside_peak
     ground_m = np.round(sample(terrain_m, cell_m, x_m, y_m) + _NUDGE, 3)
-    height_m = _highest(top_m.ravel()[cells[own]], tree[own], count) - ground_m
+    height_m = _highest(top_m.ravel()[cells[counted]], tree[counted], count) - ground_m
     return Crowns(labels, x_m, y_m, ground_m, np.round(height_m + _NUDGE, 2), area_m2)
 
 

@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rodal.array_types import Floats
-from rodal.lidar.arrays import Mask, blurred
+from rodal.lidar.arrays import KERNEL_SIGMAS, Mask, blurred
 from rodal.lidar.columns import Columns
 
+# The first four are tuned.
 SOFTNESS_M = 2.0  # a return this much lower counts e times less
 FINEST_SIGMA_M = 0.36
 SIGMA_SPACINGS = 1.15  # in a thinner cloud, smoothing follows the spacing of the pulses
-FOLIAGE_DEPTH_M = 3.0
-_NONE = -1e5
+FOLIAGE_DEPTH_M = 3.0  # returns this far under a column's top add to its weight
+NO_PLANT_M = -1e5  # stands for minus infinity, which cannot be subtracted from itself
 
 
 class Envelope(NamedTuple):
@@ -31,7 +32,7 @@ def envelope(columns: Columns, plants: Mask, cell_m: float, pulses_m2: float) ->
     top_m, cell = columns.top_m[which], columns.cells(cell_m)[which]
     returns = columns.stop[which] - columns.first_at(which, top_m - FOLIAGE_DEPTH_M)
     weight = np.sqrt(returns, dtype=np.float32)
-    highest = np.full(columns.window.shape(cell_m), _NONE, np.float32)
+    highest = np.full(columns.window.shape(cell_m), NO_PLANT_M, np.float32)
     np.maximum.at(highest.ravel(), cell, top_m)
     relative = weight * np.exp((top_m - highest.ravel()[cell]) / np.float32(SOFTNESS_M))
     mass, count = (
@@ -48,8 +49,8 @@ def envelope(columns: Columns, plants: Mask, cell_m: float, pulses_m2: float) ->
 
 def _blurred_along_rows(highest: Floats, mass: Floats, sigma_cells: float) -> tuple[Floats, Floats]:
     """Each mass is relative to its cell's `highest`, as exp(elevation) itself would overflow."""
-    reach = round(2.5 * sigma_cells)
-    padded_highest = np.pad(highest, ((reach, reach), (0, 0)), constant_values=_NONE)
+    reach = round(KERNEL_SIGMAS * sigma_cells)
+    padded_highest = np.pad(highest, ((reach, reach), (0, 0)), constant_values=NO_PLANT_M)
     padded_mass = np.pad(mass, ((reach, reach), (0, 0)))
     parts = [slice(start, start + len(mass)) for start in range(2 * reach + 1)]
     top = np.maximum.reduce([padded_highest[part] for part in parts])

@@ -7,6 +7,8 @@ grows back along banks and terrace edges, and is filled in at half a metre.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -14,19 +16,89 @@ from rodal.array_types import Floats
 from rodal.lidar import packing
 from rodal.lidar.arrays import Integers, Mask, swept
 from rodal.lidar.columns import Columns, Spots
-from rodal.lidar.neighbours import Neighbourhood
 from rodal.lidar.packing import Kind
 from rodal.lidar.terrain import fit_planes, height_above, sample
 
 Classifier = Callable[[Floats, Floats, Floats], Mask]  # which points (x, y, z) are ground
 
+# The form of the openings' test is Pingel's; every value here is tuned.
 FINE_M = 0.5
+TREND_CELLS = 4  # the side of the trend's cell
 # What an opening may take off terrain: a height in metres, and more per metre of its radius.
-LARGE_OBJECTS, SHRUBS = (0.3, 0.2), (0.1, 0.15)
+LARGE_OBJECTS = (0.3, 0.2)
+SHRUBS = (0.1, 0.15)
+SHRUB_RADIUS_CELLS = 4
 # How far a point may lie from its neighbours' plane: metres, and more per metre from them.
-GROWTH_M, GROWTH_SLOPE = 0.05, 0.22
+GROWTH_M = 0.05
+GROWTH_SLOPE = 0.22
+GROWTH_STEPS = 16
+FINE_GROWTH_STEPS = 3
+# The neighbours: how far they are sought, and how far above or below they are on the same surface.
+REACH_CELLS = 2
+STEEPEST = 1.0  # rise over run
+STEP_M2 = 0.09  # added to the square of the rise allowed: 0.3 m at no distance
+NEAREST_CELLS = 0.5  # added in quadrature to a distance, so that no neighbour takes all the weight
+RIDGE_CELLS = 0.1  # keeps the plane of neighbours in a row from tilting freely
+# A pit lies this far under the trend, with enough neighbours a cell's width above it.
+PIT_DEPTH_M = 0.5
+FEWEST_ABOVE_PIT = 5
+ABOVE_PER_OTHER = 2.5  # neighbours above it for each that is not
+# A fine cell is ground within the band about the planes, and is tested within the wider band.
 BAND_M = 0.2
-LAYER_M = 0.06
+BAND_M_PER_SLOPE = 0.1
+TESTED_BAND_M = 0.3
+TESTED_BAND_CELLS = 2  # and the slope's rise over so many cells
+LAYER_M = 0.06  # the thickness of a sensor's ground
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """Points, at most one to a cell."""
+
+    spots: Spots
+    cell_m: float
+    place: Integers  # of each point in `number`
+    number: Integers  # a padded, flattened grid of the points' indices, -1 where there is none
+    steps: Integers
+
+    @classmethod
+    def of(cls, spots: Spots, shape: tuple[int, int], cell_m: float) -> "Neighbourhood":
+        rows, width = (side + 2 * REACH_CELLS for side in shape)
+        place = spots.cells(cell_m, width) + REACH_CELLS * (width + 1)
+        number = np.full(rows * width, -1, np.int32)
+        number[place] = np.arange(len(place))
+        near = range(-REACH_CELLS, REACH_CELLS + 1)
+        steps = [r * width + c for r, c in product(near, near) if r or c]
+        return cls(spots, cell_m, place, number, np.array(steps)[:, None])
+
+    def around(self, which: Integers) -> Integers:
+        return self.number.take(self.place[which] + self.steps)
+
+    def offset_m(self, which: Integers, ground: Mask) -> tuple[Floats, Floats]:
+        """Height of these points over their neighbours' plane, and the neighbours' mean distance.
+
+        A neighbour far above or below is left out, so that the top of a bank is judged by the top
+        alone. NaN with fewer than three left.
+        """
+        others = self.around(which)
+        dx, dy, dz = ((v[others] - v[which]).astype(np.float32) for v in self.spots)
+        squared = dx * dx + dy * dy
+        used = (others >= 0) & ground[others] & (dz * dz < STEEPEST**2 * squared + STEP_M2)
+        weight = used / (squared + np.float32((NEAREST_CELLS * self.cell_m) ** 2))
+        weight /= np.maximum(weight.sum(axis=0), 1e-9)
+        mean_x, mean_y, mean_z = ((weight * d).sum(axis=0) for d in (dx, dy, dz))
+        dx -= mean_x
+        dy -= mean_y
+        wx, wy = weight * dx, weight * dy
+        ridge = (RIDGE_CELLS * self.cell_m) ** 2
+        xx = (wx * dx).sum(axis=0) + ridge
+        yy = (wy * dy).sum(axis=0) + ridge
+        xy = (wx * dy).sum(axis=0)
+        xz, yz = (wx * dz).sum(axis=0), (wy * dz).sum(axis=0)
+        determinant = xx * yy - xy * xy
+        east, north = (xz * yy - yz * xy) / determinant, (yz * xx - xz * xy) / determinant
+        offset = np.where(used.sum(axis=0) >= 3, east * mean_x + north * mean_y - mean_z, np.nan)
+        return offset, np.sqrt((weight * squared).sum(axis=0))
 
 
 def filter_ground(columns: Columns, flown: Mask, cell_m: float, reach_m: float) -> Spots:
@@ -43,17 +115,18 @@ def filter_ground(columns: Columns, flown: Mask, cell_m: float, reach_m: float) 
         return ~_protruding(grid, flown, cell_m, radius_m, base_m, slope).ravel()[cells]
 
     def over_trend(ground: Mask) -> Floats:
-        trend = fit_planes(lowest.take(ground), window, 4 * cell_m)[0]
-        return lowest.z - sample(trend, 4 * cell_m, lowest.x, lowest.y)
+        trend_m = TREND_CELLS * cell_m
+        trend = fit_planes(lowest.take(ground), window, trend_m)[0]
+        return lowest.z - sample(trend, trend_m, lowest.x, lowest.y)
 
     ground = low(lowest.z, reach_m, *LARGE_OBJECTS)
     if not ground.any():
         return lowest.take(ground)
     ground |= low(over_trend(ground), reach_m, *LARGE_OBJECTS)
     heights_m = over_trend(ground)
-    ground &= low(heights_m, 4 * cell_m, *SHRUBS)
+    ground &= low(heights_m, SHRUB_RADIUS_CELLS * cell_m, *SHRUBS)
     points = Neighbourhood.of(lowest, flown.shape, cell_m)
-    ground = _regrown(points, ground, np.flatnonzero(~ground), steps=16)
+    ground = _regrown(points, ground, np.flatnonzero(~ground), GROWTH_STEPS)
     ground[_pits(points, ground, heights_m)] = False
     if not ground.any():
         return lowest.take(ground)
@@ -95,6 +168,7 @@ def _protruding(
     """Cells that a wider opening lowers by more than terrain of this slope would drop."""
     protruding = np.zeros(surface.shape, bool)
     eroded, previous, radius = surface, surface, 0
+    # Past four cells the radius grows by a quarter at a time, to save openings.
     while (wider := radius + 1 + radius // 4) * cell_m <= reach_m:
         eroded = swept(eroded, wider - radius, np.minimum)
         radius = wider
@@ -108,24 +182,25 @@ def _protruding(
 
 def _regrown(points: Neighbourhood, ground: Mask, waiting: Integers, steps: int) -> Mask:
     """Add the waiting points that continue the ground beside them, and so on from those."""
-    ground, open_ = ground.copy(), np.zeros(len(ground) + 1, bool)
-    open_[waiting] = True
+    ground, untaken = ground.copy(), np.zeros(len(ground) + 1, bool)
+    untaken[waiting] = True
     for _ in range(steps):
         offset_m, distance_m = points.offset_m(waiting, ground)
         added = waiting[np.abs(offset_m) < GROWTH_M + GROWTH_SLOPE * distance_m]
-        ground[added], open_[added] = True, False
+        ground[added], untaken[added] = True, False
         beside = points.around(added)
-        waiting = np.unique(beside[open_[beside]])
+        waiting = np.unique(beside[untaken[beside]])
     return ground
 
 
 def _pits(points: Neighbourhood, ground: Mask, heights_m: Floats) -> Integers:
     """Low noise that is left: a few cells with ground standing steeply all round them."""
-    sunken = np.flatnonzero(ground & (heights_m < -0.5))
+    sunken = np.flatnonzero(ground & (heights_m < -PIT_DEPTH_M))
     others = points.around(sunken)
     known = (others >= 0) & ground[others]
     above = (known & (heights_m[others] > heights_m[sunken] + points.cell_m)).sum(axis=0)
-    return sunken.compress((above >= 5) & (above >= 2.5 * (known.sum(axis=0) - above)))
+    not_above = known.sum(axis=0) - above
+    return sunken.compress((above >= FEWEST_ABOVE_PIT) & (above >= ABOVE_PER_OTHER * not_above))
 
 
 def _filled_in(columns: Columns, fine: Integers, seeds: Integers, cell_m: float) -> Spots:
@@ -134,12 +209,13 @@ def _filled_in(columns: Columns, fine: Integers, seeds: Integers, cell_m: float)
     lowest = columns.spots(fine, columns.start[fine])
     height_m = height_above(planes, cell_m, lowest)
     steepness = np.hypot(planes[1], planes[2]).ravel()[columns.cells(cell_m)[fine]]
-    ground = np.abs(height_m) < BAND_M + 0.1 * steepness
+    ground = np.abs(height_m) < BAND_M + BAND_M_PER_SLOPE * steepness
     ground[np.searchsorted(fine, seeds)] = True
     # Only broken ground strays from the planes by more, and it alone is worth the slower test.
-    waiting = np.flatnonzero(~ground & (np.abs(height_m) < 0.3 + 2 * steepness * cell_m))
+    tested_m = TESTED_BAND_M + TESTED_BAND_CELLS * steepness * cell_m
+    waiting = np.flatnonzero(~ground & (np.abs(height_m) < tested_m))
     points = Neighbourhood.of(lowest, columns.window.shape(FINE_M), FINE_M)
-    ground = _regrown(points, ground, waiting, steps=3)
+    ground = _regrown(points, ground, waiting, FINE_GROWTH_STEPS)
     # A sensor's ground is a layer, not a sheet: its lowest return would put the terrain too low.
     which = fine[ground]
     above = columns.first_at(which, lowest.z[ground] + LAYER_M)

@@ -22,11 +22,10 @@ def tree_ids(peak_x: Floats, peak_y: Floats, usual: Mask) -> NDArray[np.object_]
     order = np.lexsort((other, east, north))
     starts = run_starts(north[order] * 2**32 + east[order])
     number = np.empty(len(peaks), np.int64)
-    number[order] = (
-        np.arange(len(peaks)) + 1 - np.repeat(starts, np.diff(starts, append=len(peaks)))
-    )
+    square_start = np.repeat(starts, np.diff(starts, append=len(peaks)))
+    number[order] = np.arange(len(peaks)) - square_start + 1
     names = [
-        f"{'EW'[e < 0]}{abs(e)}-{'NS'[n < 0]}{abs(n)}-{k:03}"
-        for e, n, k in zip(east.tolist(), north.tolist(), number.tolist(), strict=True)
+        f"{'W' if x < 0 else 'E'}{abs(x)}-{'S' if y < 0 else 'N'}{abs(y)}-{nth:03}"
+        for x, y, nth in zip(east.tolist(), north.tolist(), number.tolist(), strict=True)
     ]
     return np.array(names, object)[row_peak]

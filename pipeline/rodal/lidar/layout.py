@@ -8,8 +8,10 @@ from rodal.lidar.arrays import Integers, Mask
 from rodal.lidar.columns import Window
 from rodal.lidar.packing import BLOCK_M
 
+# Judgements of what one job can hold in memory. They change no result.
 MOST_POINTS = 30_000_000
 MOST_CELLS = 2_900_000
+COARSEST_COSTED_CELL_M = 0.5  # with larger cells, the ground filter's grid takes the memory
 
 
 def plan_tiles(
@@ -19,29 +21,28 @@ def plan_tiles(
 
     A tile of the size asked for is still cut when it would not fit.
     """
-    # Below a metre the canopy's grid takes the memory; from there on, the ground filter's.
-    most_blocks = MOST_CELLS / (BLOCK_M / min(cell_m, 0.5)) ** 2
+    most_blocks = MOST_CELLS / (BLOCK_M / min(cell_m, COARSEST_COSTED_CELL_M)) ** 2
 
     def load(window: Window) -> float:
         grown = window.grown(buffer_blocks)
         held = points[contains(grown, blocks)].sum()
         return float(max(held / MOST_POINTS, grown.rows * grown.columns / most_blocks))
 
-    def cut(own: Integers) -> Iterator[tuple[Window, float]]:
-        (south, west), (north, east) = own.min(axis=0).tolist(), own.max(axis=0).tolist()
+    def cut(group: Integers) -> Iterator[tuple[Window, float]]:
+        (south, west), (north, east) = group.min(axis=0).tolist(), group.max(axis=0).tolist()
         window = Window(south, west, north - south + 1, east - west + 1)
-        if (fill := load(window)) <= 1 or len(own) == 1:
+        if (fill := load(window)) <= 1 or len(group) == 1:
             yield window, fill
             return
-        along = own[:, int(window.columns > window.rows)]
+        along = group[:, int(window.columns > window.rows)]
         ordered = np.sort(along)
         steps = np.diff(ordered)
         if steps.max() > 2 * buffer_blocks:
             edge = ordered[steps.argmax() + 1]
         else:
             edge = max(round(float(ordered.mean()) + 0.5), ordered[0] + 1)
-        yield from cut(own[along < edge])
-        yield from cut(own[along >= edge])
+        yield from cut(group[along < edge])
+        yield from cut(group[along >= edge])
 
     if size_m is None:
         return list(cut(blocks))

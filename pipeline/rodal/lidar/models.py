@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rodal.array_types import Floats
-from rodal.lidar import ground, noise, packing, surfaces, wires
+from rodal.lidar import coverage, ground, noise, packing, surfaces, wires
 from rodal.lidar.arrays import Keys, Mask, swept
 from rodal.lidar.columns import Columns, Spots, Window, stack
 from rodal.lidar.ground import Classifier
@@ -16,9 +16,18 @@ from rodal.lidar.terrain import terrain_model
 
 Block = tuple[tuple[int, int], Keys]
 
-TALLEST_M = 110.0
+TALLEST_M = 110.0  # a judgement: hardly a tree on Earth is taller
 # Rounding the terrain to a binary fraction makes all that follows exact, whatever the tile.
 STEPS_PER_M = 1024
+# Judgements. A point is on a classified roof when this near it, across and above.
+ROOF_REACH_M = 1.0
+ROOF_REACH_SPACINGS = 1.5  # of the pulses, where that is further
+ABOVE_ROOF_M = 1.5
+# A judgement: the filter takes over 24 m from the supplier's ground, and stops a cell short of it.
+FAR_FROM_GROUND_CELLS = 12  # of the coverage grid
+# A judgement, which keeps the filter's widest opening within the tile's margin.
+OPENING_RADIUS_M = 8
+OPENING_RADIUS_M_PER_BLOCK = 8
 
 
 @dataclass(frozen=True)
@@ -51,7 +60,7 @@ def build_models(
     recipe: Recipe,
     classifier: Classifier | None = None,
 ) -> Models | None:
-    """None if the window holds only noise. `classifier` stands in for our ground filter."""
+    """None if the window holds only noise. `classifier` stands in for the ground filter."""
     cell_m = recipe.cell_m
     built: list[Block] = []
     columns = stack(window, _natural(blocks, built, recipe.trust_line_classes), room)
@@ -101,40 +110,41 @@ def _on_roofs(top_m: Floats, roofs_m: Floats, recipe: Recipe) -> Mask:
     """Overlap points and unclassified chimneys are on the roof too; a crown above it is not."""
     if not np.isfinite(roofs_m).any():
         return np.zeros(top_m.shape, bool)
-    reach_m = max(1.0, 1.5 / np.sqrt(recipe.pulses_m2))
+    reach_m = max(ROOF_REACH_M, ROOF_REACH_SPACINGS / np.sqrt(recipe.pulses_m2))
     beside_m = swept(roofs_m, max(1, round(reach_m / recipe.cell_m)), np.maximum)
-    return np.asarray((top_m < beside_m + 1.5) & np.isfinite(beside_m))
+    return np.asarray((top_m < beside_m + ABOVE_ROOF_M) & np.isfinite(beside_m))
 
 
 def _find_ground(
     columns: Columns, recipe: Recipe, classifier: Classifier | None
 ) -> tuple[Spots, Mask]:
     cell_m, window = recipe.ground_cell_m, columns.window
-    filtered = np.zeros(window.shape(2.0), bool)
+    filtered = np.zeros(window.shape(coverage.CELL_M), bool)
     if recipe.ground_method == "normalised" or len(columns) == 0:
         return Spots(*np.empty((3, 0))), filtered
     if classifier is not None:
         return ground.classified_by(columns, classifier), filtered
 
-    def own_filter() -> Spots:
+    def by_filter() -> Spots:
         occupied = columns.total(columns.stop > 0, cell_m) > 0
         flown = surfaces.flown_cells(occupied, cell_m, recipe.pulses_m2)
-        return ground.filter_ground(columns, flown, cell_m, 8 + 8 * recipe.buffer_blocks)
+        reach_m = OPENING_RADIUS_M + OPENING_RADIUS_M_PER_BLOCK * recipe.buffer_blocks
+        return ground.filter_ground(columns, flown, cell_m, reach_m)
 
     if recipe.ground_method == "filter":
-        return own_filter(), filtered
+        return by_filter(), filtered
     supplied = ground.supplied_ground(columns)
     near = np.zeros(filtered.shape, bool)
-    near.ravel()[supplied.cells(2.0, near.shape[1])] = True
-    far = ~swept(near, 12, np.logical_or)
+    near.ravel()[supplied.cells(coverage.CELL_M, near.shape[1])] = True
+    far = ~swept(near, FAR_FROM_GROUND_CELLS, np.logical_or)
     # Where the supplier classed the plants, no ground means that there was none to be seen.
-    which = np.flatnonzero(columns.read(far, 2.0))
+    which = np.flatnonzero(columns.read(far, coverage.CELL_M))
     kind = packing.kinds(columns.keys[columns.start[which]])
     which = which[~np.isin(kind, [Kind.SCRUB, Kind.PLANT])]
     if len(which) == 0:
         return supplied, filtered
-    filtered.ravel()[columns.cells(2.0)[which]] = True
-    filtered = swept(filtered, 11, np.logical_or)
-    own = own_filter()
-    own = own.take(filtered.ravel()[own.cells(2.0, far.shape[1])])
-    return Spots(*map(np.append, supplied, own)), filtered
+    filtered.ravel()[columns.cells(coverage.CELL_M)[which]] = True
+    filtered = swept(filtered, FAR_FROM_GROUND_CELLS - 1, np.logical_or)
+    found = by_filter()
+    found = found.take(filtered.ravel()[found.cells(coverage.CELL_M, far.shape[1])])
+    return Spots(*map(np.append, supplied, found)), filtered

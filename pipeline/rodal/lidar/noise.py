@@ -7,6 +7,28 @@ from rodal.lidar.arrays import pooled, repeated, shifted
 from rodal.lidar.columns import Columns
 from rodal.lidar.voxels import Voxels
 
+# All tuned. High noise is sought in cubes whose side is a power of two.
+LONE_CUBE_SPACINGS = 3.5  # of the pulses
+LONE_CUBE_M = (1, 16)  # least and most
+MOST_LONE_RETURNS = 2
+FLOCK_CUBE_M = 8.0
+FLOCK_M2 = 4  # a flock has no more returns than this much ground has pulses
+FLOCK_RETURNS = (4, 48)  # least and most
+# Low noise is sought in cells of these multiples of the ground's, again after each removal.
+PIT_SCALES = (1, 2, 4)
+PIT_PASSES = 3
+PIT_DEPTH_M = 0.5
+PIT_DEPTH_PER_CELL = 0.35  # metres per metre of the cell's side
+# Of the 8 levels across a pit, the second to this lowest agree within a share of the depth.
+SMOOTH_LEVELS = 5
+SMOOTH_SHARE = 0.25
+# Of the 16 cells round it, the noise lies a share of the depth under all but the lowest few.
+OTHER_HOLES = 3
+UNDER_HOLES_SHARE = 0.5
+# At the widest scale this far under all but one of enough cells is noise, smooth or not.
+DEEP_M = 5
+FEWEST_ROUND_DEEP = 7
+
 # Half of the ring of cells two steps from a centre; the other half is opposite.
 _HALF_RING = [(0, 2), (1, 2), (2, 2), (2, 1), (2, 0), (2, -1), (2, -2), (1, -2)]
 _RING = _HALF_RING + [(-row, -column) for row, column in _HALF_RING]
@@ -14,9 +36,10 @@ _RING = _HALF_RING + [(-row, -column) for row, column in _HALF_RING]
 
 def without_high_noise(columns: Columns, pulses_m2: float) -> Columns:
     """Drop lone returns, then small flocks, that float over everything near them."""
-    lone_m = float(2 ** np.clip(np.ceil(np.log2(3.5 / np.sqrt(pulses_m2))), 0, 4))
-    flock = round(np.clip(4 * pulses_m2, 4, 48))
-    for voxel_m, most in ((max(8.0, lone_m), flock), (lone_m, 2)):
+    power = np.ceil(np.log2(LONE_CUBE_SPACINGS / np.sqrt(pulses_m2)))
+    lone_m = float(np.clip(2**power, *LONE_CUBE_M))
+    flock = round(np.clip(FLOCK_M2 * pulses_m2, *FLOCK_RETURNS))
+    for voxel_m, most in ((max(FLOCK_CUBE_M, lone_m), flock), (lone_m, MOST_LONE_RETURNS)):
         if len(columns):
             ceiling_m = Voxels.of(columns, voxel_m).ceiling_m(most)
             columns = columns.below(columns.read(ceiling_m, voxel_m))
@@ -28,11 +51,12 @@ def without_low_noise(columns: Columns, cell_m: float) -> Columns:
 
     Being low and alone is not enough, as that describes the ground under a closed canopy too.
     """
-    for _ in range(3):
+    for _ in range(PIT_PASSES):
         lowest = columns.grid(columns.bottom_m, cell_m, np.minimum)
         floor = np.full(lowest.shape, -np.inf, np.float32)
-        for factor in (1, 2, 4):
-            coarse = _floor(pooled(lowest, factor, np.minimum), factor * cell_m, factor == 4)
+        for factor in PIT_SCALES:
+            widest = factor == PIT_SCALES[-1]
+            coarse = _floor(pooled(lowest, factor, np.minimum), factor * cell_m, widest)
             np.maximum(floor, repeated(coarse, factor), out=floor)
         if not (lowest < floor).any():
             break
@@ -45,18 +69,20 @@ def _floor(lowest: Floats, cell_m: float, widest: bool) -> Floats:
     ring = shifted(lowest, _RING, np.inf)
     # Opposite cells give the level between them on any slope; a gully has a low pair along it.
     levels = (ring[:8] + ring[8:]) / 2
-    depth_m = 0.5 + 0.35 * cell_m
+    depth_m = PIT_DEPTH_M + PIT_DEPTH_PER_CELL * cell_m
     pit = ((levels < lowest + depth_m).sum(axis=0) <= 1) & np.isfinite(lowest)
     levels = np.sort(levels[:, pit], axis=0)
     pairs = np.isfinite(levels).sum(axis=0)
     with np.errstate(invalid="ignore"):
-        smooth = (pairs >= 5) & (levels[4] - levels[1] < depth_m / 4)
+        spread_m = levels[SMOOTH_LEVELS - 1] - levels[1]
+        smooth = (pairs >= SMOOTH_LEVELS) & (spread_m < SMOOTH_SHARE * depth_m)
     level = np.where(smooth, levels[1] - depth_m, -np.inf)
     # A hole through a flat canopy has other holes near it, at its own level or on its slope.
     around = np.sort(ring[:, pit], axis=0)
-    level = np.minimum(level, around[3] - depth_m / 2)
+    level = np.minimum(level, around[OTHER_HOLES] - UNDER_HOLES_SHARE * depth_m)
     if widest:
-        level = np.maximum(level, np.where(np.isfinite(around[6]), around[1] - 5, -np.inf))
+        surrounded = np.isfinite(around[FEWEST_ROUND_DEEP - 1])
+        level = np.maximum(level, np.where(surrounded, around[1] - DEEP_M, -np.inf))
     floor = np.full(lowest.shape, -np.inf, np.float32)
     floor[pit] = level
     return floor

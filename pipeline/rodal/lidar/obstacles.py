@@ -12,12 +12,33 @@ from rodal.lidar.crowns import Crowns
 from rodal.lidar.models import Models
 from rodal.lidar.packing import Kind
 
+# All tuned. Roofs:
 LOWEST_ROOF_M = 1.8
 THICKEST_ROOF_M = 1.3  # within a metre's cell, which a steep pitch fills
-TALLEST_SCRUB_M = 3.5  # some suppliers put all vegetation in class 3
-NEIGHBOURS = 8
+TOP_WEIGHT_M = 5  # a cell this far under the crown's top counts e times less
+ROOF_SOLID_SHARE = 0.5
+ANNEX_SOLID_SHARE = 0.6
+ANNEX_STEPS = 2  # from crown to touching crown
+NEIGHBOURS = 8  # points to a plane
 MOST_MISFIT_M = 0.18
 MISFIT_PER_M2 = 0.055  # a plane's misfit over its points' squared spread; a crown curves more
+# A thin cloud shows a roof's planes only here and there; a dense one shows them all.
+THIN_PLANAR_SHARE = 0.04
+ADDED_PLANAR_SHARE = 0.2  # in full from the density below
+ALL_PLANES_PULSES_M2 = 8
+# Scrub:
+TALLEST_SCRUB_M = 3.5  # some suppliers put all vegetation in class 3
+LOWEST_SCRUB_TOP_M = 1  # the class of a lower top is not asked
+# Pylons. The distances grew when wires came to be cut further from tall crowns, and so from pylons.
+WIRE_OVERHEAD_M = 4  # across
+UNDER_WIRE_M = 4.5
+WIRE_BESIDE_M = 7
+# Rock. The search for higher ground widens in steps, each for crowns of at least a height.
+ROCK_STEPS_AND_HEIGHTS_M = ((1, 2), (1, 4), (2, 8))
+ABOVE_ROCK_M = 0.3
+CLIFF_M = 10  # of relief within the radius below
+CLIFF_RADIUS_M = 4
+CLIFF_LIP_M = 1  # a top this near the cliff's is its lip
 
 
 def not_trees(
@@ -26,9 +47,10 @@ def not_trees(
     """Whether each basin that holds an apex is to be left out."""
     top_m = crowns.ground_m + crowns.height_m
     solid, planar = _solid_and_planar(models, crowns.labels, basins.cell_m, top_m)
-    # A thin cloud shows a roof's planes only here and there; a dense one shows them all.
-    roof = (solid > 0.5) & (planar > 0.04 + 0.2 * min(pulses_m2 / 8, 1) ** 2)
-    roof = _with_annexes(roof, solid > 0.6, basins.saddles.between(owner))
+    density_share = min(pulses_m2 / ALL_PLANES_PULSES_M2, 1)
+    least_planar = THIN_PLANAR_SHARE + ADDED_PLANAR_SHARE * density_share**2
+    roof = (solid > ROOF_SOLID_SHARE) & (planar > least_planar)
+    roof = _with_annexes(roof, solid > ANNEX_SOLID_SHARE, basins.saddles.between(owner))
     return (crowns.area_m2 > 0) & (
         roof | _on_a_line(models, crowns, top_m) | _under_the_ground(models, crowns, top_m)
     )
@@ -39,7 +61,7 @@ def scrub(models: Models, crowns: Crowns, cell_m: float) -> Mask:
     columns, count = models.columns, len(crowns.height_m)
     low = np.append(False, crowns.height_m[1:] < TALLEST_SCRUB_M)
     crown = columns.read(crowns.labels * low[crowns.labels], cell_m)
-    which = np.flatnonzero((crown > 0) & (columns.top_m - models.ground_m > 1))
+    which = np.flatnonzero((crown > 0) & (columns.top_m - models.ground_m > LOWEST_SCRUB_TOP_M))
     kind = packing.kinds(columns.keys[columns.stop[which] - 1])
     lower, higher = (np.bincount(crown[which], kind == k, count) for k in (Kind.SCRUB, Kind.PLANT))
     return np.asarray((lower > 0) & (higher == 0))
@@ -52,18 +74,16 @@ def _solid_and_planar(
     columns = models.columns
     highest = columns.top_m == columns.read(columns.grid(columns.top_m, 1.0, np.maximum), 1.0)
     which = np.flatnonzero(highest & (columns.top_m - models.ground_m > LOWEST_ROOF_M))
-    spots, keys = (
-        columns.spots(which, columns.stop[which] - 1),
-        columns.keys[columns.stop[which] - 1],
-    )
+    tops = columns.stop[which] - 1
+    spots, keys = columns.spots(which, tops), columns.keys[tops]
     lowest_m = columns.grid(columns.bottom_m, 1.0, np.minimum).ravel()[columns.cells(1.0)[which]]
     solid = (spots.z - lowest_m < THICKEST_ROOF_M) & (packing.numbers_of_returns(keys) <= 1)
     solid &= ~np.isin(packing.kinds(keys), [Kind.SCRUB, Kind.PLANT])
     crown = labels.ravel()[columns.cells(cell_m)[which]]
-    weight = np.exp(-np.maximum(top_m[crown] - spots.z, 0) / 5)
+    weight = np.exp(-np.maximum(top_m[crown] - spots.z, 0) / TOP_WEIGHT_M)
     total = np.maximum(np.bincount(crown, weight, len(top_m)), 1e-9)
     solid_share = np.bincount(crown, weight * solid, len(top_m)) / total
-    planar = _planar(spots, solid, solid & (solid_share[crown] > 0.5))
+    planar = _planar(spots, solid, solid & (solid_share[crown] > ROOF_SOLID_SHARE))
     return solid_share, np.bincount(crown, weight * planar, len(top_m)) / total
 
 
@@ -86,7 +106,7 @@ def _planar(spots: Spots, solid: Mask, asked: Mask) -> Mask:
 def _with_annexes(roof: Mask, solid: Mask, saddles: Saddles) -> Mask:
     """Chimneys, stair heads and dormers are too small to show a plane, but touch a roof."""
     roof = roof.copy()
-    for _ in range(2):
+    for _ in range(ANNEX_STEPS):
         beside = np.append(saddles.higher[roof[saddles.lower]], saddles.lower[roof[saddles.higher]])
         roof[beside] |= solid[beside]
     return roof
@@ -95,16 +115,19 @@ def _with_annexes(roof: Mask, solid: Mask, saddles: Saddles) -> Mask:
 def _on_a_line(models: Models, crowns: Crowns, top_m: Floats) -> Mask:
     """What reaches up to the wires holds them; so did a stump whose head was cut with them."""
     place = crowns.y_m.astype(int), crowns.x_m.astype(int)
-    over_m, beside_m = (swept(models.wires_m, reach, np.minimum)[place] for reach in (4, 7))
-    return np.asarray((top_m > over_m - 4.5) | (top_m > beside_m))
+    over_m = swept(models.wires_m, WIRE_OVERHEAD_M, np.minimum)[place]
+    beside_m = swept(models.wires_m, WIRE_BESIDE_M, np.minimum)[place]
+    return np.asarray((top_m > over_m - UNDER_WIRE_M) | (top_m > beside_m))
 
 
 def _under_the_ground(models: Models, crowns: Crowns, top_m: Floats) -> Mask:
     """The lip of a cliff stands over the terrain model, but not over the ground right behind it."""
     row, column = ((v / models.cell_m).astype(int) for v in (crowns.y_m, crowns.x_m))
     rock, highest_m = np.zeros(len(top_m), bool), models.terrain_m
-    for step_m, height_m in ((1, 2), (1, 4), (2, 8)):
+    for step_m, height_m in ROCK_STEPS_AND_HEIGHTS_M:
         highest_m = swept(highest_m, max(round(step_m / models.cell_m), 1), np.maximum)
-        rock |= (crowns.height_m >= height_m) & (top_m < highest_m[row, column] + 0.3)
-    cliff = (highest_m - swept(models.terrain_m, round(4 / models.cell_m), np.minimum))[row, column]
-    return np.asarray(rock | ((cliff > 10) & (np.abs(top_m - highest_m[row, column]) < 1)))
+        rock |= (crowns.height_m >= height_m) & (top_m < highest_m[row, column] + ABOVE_ROCK_M)
+    lowest_m = swept(models.terrain_m, round(CLIFF_RADIUS_M / models.cell_m), np.minimum)
+    cliff = (highest_m - lowest_m)[row, column] > CLIFF_M
+    at_lip = np.abs(top_m - highest_m[row, column]) < CLIFF_LIP_M
+    return np.asarray(rock | (cliff & at_lip))

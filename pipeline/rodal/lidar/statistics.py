@@ -11,7 +11,8 @@ from rodal.lidar import packing
 from rodal.lidar.arrays import Integers, ranges, run_starts
 from rodal.lidar.columns import Columns
 
-HEIGHT_BREAK_M = 2.0  # returns nearer the ground are left out, or under half the tree's height
+# A judgement. Returns nearer the ground are left out, or those under half a lower tree's height.
+HEIGHT_BREAK_M = 2.0
 PERCENTILES = (1, 5, 10, 20, 25, 30, 40, 50, 60, 70, 75, 80, 90, 95, 99)
 RETURNS = ("n_return_1", "n_return_2", "n_return_3", "n_return_4_up")
 COUNTS = ("n_points", *RETURNS)
@@ -21,8 +22,9 @@ STATISTICS = (
     *(f"p{percent:02}_m" for percent in PERCENTILES),
     *("relief_ratio", "cover_pct"),
 )
-MODE_BINS = 64
+MODE_BINS = 64  # a judgement
 _HEIGHT_BITS = 14
+_HIGHEST_CM = 2**_HEIGHT_BITS - 1
 _BATCH_POINTS = 1_000_000
 
 
@@ -41,21 +43,23 @@ def crown_statistics(
 
     table = {name: np.full(count, 0.0 if name in COUNTS else np.nan) for name in STATISTICS}
     batch = np.cumsum(np.bincount(crown, size, count)).astype(np.int64) // _BATCH_POINTS
+    # A batch also ends every 2**16 crowns, so that a crown and a height fit in 32 bits.
     edges = np.append(run_starts(batch << 20 | np.arange(count) >> 16), count)
     foot_mm = np.rint(foot_m * 1000).astype(np.int32)
-    top_cm = np.minimum(np.rint(height_m * 100), 2**_HEIGHT_BITS - 1).astype(np.int32)
+    top_cm = np.minimum(np.rint(height_m * 100), _HIGHEST_CM).astype(np.int32)
     for first, last in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
         part = slice(*np.searchsorted(crown, [first, last]))
         keys = columns.keys.take(ranges(start[part], size[part]))
-        own = np.repeat((crown[part] - first).astype(np.int32), size[part])
-        cm = (packing.elevation_mm(keys) - foot_mm[first:last].take(own) + 5) // 10
+        member = np.repeat((crown[part] - first).astype(np.int32), size[part])
+        cm = (packing.elevation_mm(keys) - foot_mm[first:last].take(member) + 5) // 10
         # Returns over the apex are a taller neighbour's.
-        ours = (cm >= 0) & (cm <= top_cm[first:last].take(own) + 1)
-        slot = (own << 3 | packing.return_numbers(keys)) * ours
+        counted = (cm >= 0) & (cm <= top_cm[first:last].take(member) + 1)
+        slot = (member << 3 | packing.return_numbers(keys)) * counted  # slot 0 is never read
         returns = np.bincount(slot, minlength=8 * (last - first)).reshape(-1, 8)
-        for number, name in enumerate(RETURNS, 1):
-            table[name][first:last] = returns[:, number : 8 if number == 4 else number + 1].sum(1)
-        ranked = np.sort((own << _HEIGHT_BITS | np.minimum(cm, 2**_HEIGHT_BITS - 1))[ours])
+        for number, name in enumerate(RETURNS[:-1], 1):
+            table[name][first:last] = returns[:, number]
+        table[RETURNS[-1]][first:last] = returns[:, len(RETURNS) :].sum(axis=1)
+        ranked = np.sort((member << _HEIGHT_BITS | np.minimum(cm, _HIGHEST_CM))[counted])
         present, values = _describe(ranked)
         for name, value in values.items():
             table[name][first + present] = value
@@ -68,7 +72,7 @@ def _describe(ranked: Integers) -> tuple[Integers, dict[str, Floats]]:
     """The crowns that occur among the sorted keys, and their statistics."""
     runs = run_starts(ranked)
     repeats = np.diff(runs, append=len(ranked))
-    crown, cm = ranked[runs] >> _HEIGHT_BITS, ranked[runs] & (2**_HEIGHT_BITS - 1)
+    crown, cm = ranked[runs] >> _HEIGHT_BITS, ranked[runs] & _HIGHEST_CM
     firsts = run_starts(crown)
     if len(firsts) == 0:
         return firsts, {}
@@ -78,7 +82,7 @@ def _describe(ranked: Integers) -> tuple[Integers, dict[str, Floats]]:
     def quantile(share: float) -> Floats:
         rank = share * (n - 1)
         low, high = (
-            ranked[runs[firsts] + r.astype(np.intp)] & (2**_HEIGHT_BITS - 1)
+            ranked[runs[firsts] + r.astype(np.intp)] & _HIGHEST_CM
             for r in (np.floor(rank), np.ceil(rank))
         )
         return np.asarray((low + (high - low) * (rank % 1)) / 100)
@@ -93,7 +97,8 @@ def _describe(ranked: Integers) -> tuple[Integers, dict[str, Floats]]:
         for term in (squares, squares * deviation, squares * deviation**2)
     )
     span = np.maximum(high - low, 1)
-    bins = np.minimum((cm - np.repeat(low, lengths)) * MODE_BINS // np.repeat(span, lengths), 63)
+    bins = (cm - np.repeat(low, lengths)) * MODE_BINS // np.repeat(span, lengths)
+    bins = np.minimum(bins, MODE_BINS - 1)
     slots = np.repeat(np.arange(len(n)) * MODE_BINS, lengths) + bins
     fullest = np.bincount(slots, repeats, len(n) * MODE_BINS).reshape(-1, MODE_BINS).argmax(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):

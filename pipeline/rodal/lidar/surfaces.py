@@ -8,13 +8,19 @@ from rodal.lidar.columns import Columns
 from rodal.lidar.packing import BLOCK_M, COLUMN_M
 from rodal.lidar.terrain import sample
 
-PIT_M = 0.5
+# All judgements. Gaps of up to twice this radius, in metres or in pulse spacings, were flown.
+GAP_RADIUS_M = 2.0
+GAP_RADIUS_SPACINGS = 2.5
+FILL_SIGMAS_CELLS = (0.55, 1.0, 2.0, 4.0)  # an empty cell takes the narrowest that reaches it
+PIT_M = 0.5  # shallower ones stay
+DRAIN_CELLS = 4  # how far a slit drains from its ends
 _SIDES = [(0, 1), (1, 0), (0, -1), (-1, 0)]
 
 
 def flown_cells(occupied: Mask, cell_m: float, pulses_m2: float) -> Mask:
     """Cells with returns, and the gaps between them that the spacing of the pulses explains."""
-    radius = int(np.ceil(max(2.0, 2.5 / np.sqrt(pulses_m2)) / cell_m))
+    radius_m = max(GAP_RADIUS_M, GAP_RADIUS_SPACINGS / np.sqrt(pulses_m2))
+    radius = int(np.ceil(radius_m / cell_m))
     padded = np.pad(occupied, radius)
     closed = swept(swept(padded, radius, np.logical_or), radius, np.logical_and)
     return np.asarray(closed[radius:-radius, radius:-radius] & in_blocks(occupied, cell_m))
@@ -37,7 +43,7 @@ def pit_free(highest_m: Floats, flown: Mask) -> Floats:
     """Heights with empty cells filled, and the holes that pulses bore into crowns closed."""
     known = np.isfinite(highest_m)
     heights = np.where(known, np.maximum(highest_m, 0), np.float32(0))
-    for sigma_cells in (0.55, 1.0, 2.0, 4.0):
+    for sigma_cells in FILL_SIGMAS_CELLS:
         if not (flown & ~known).any():
             break
         weight = blurred(known.astype(np.float32), sigma_cells)
@@ -45,8 +51,7 @@ def pit_free(highest_m: Floats, flown: Mask) -> Floats:
         heights[fill] = blurred(heights, sigma_cells)[fill] / weight[fill]
         known |= fill
     closed = swept(swept(heights, 1, np.maximum), 1, np.minimum)
-    for _ in range(4):  # a slit between two crowns drains at its ends; a pit does not
-        closed = np.maximum(
-            heights, np.minimum(closed, shifted(closed, _SIDES, np.inf).min(axis=0))
-        )
+    for _ in range(DRAIN_CELLS):  # a slit between two crowns drains at its ends; a pit does not
+        lowest_side = shifted(closed, _SIDES, np.inf).min(axis=0)
+        closed = np.maximum(heights, np.minimum(closed, lowest_side))
     return np.where((closed - heights > PIT_M) & flown, closed, heights)

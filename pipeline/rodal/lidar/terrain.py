@@ -11,11 +11,17 @@ from rodal.array_types import Floats
 from rodal.lidar.arrays import blurred, doubled, pooled, summed
 from rodal.lidar.columns import Spots, Window
 
-COARSEST_M = 32.0
-KERNEL_CELLS = 0.75
-DETAIL_CELLS = 0.58
+COARSEST_M = 32.0  # one block, so that every level's grid is the same in every tile
+# The rest are tuned.
+FINEST_PLANES_M = 1.0
+KERNEL_CELLS = 0.75  # the sigma of the weights in a plane
 # The coarser level's say in a plane's height and in its slope, as a number of points.
-HEIGHT_PRIOR, SLOPE_PRIOR = 0.05, 0.15
+HEIGHT_PRIOR = 0.05
+SLOPE_PRIOR = 0.15
+# Drawing the model towards the points: the weights' sigma, and the planes' say in points.
+DETAIL_CELLS = 0.58
+DETAIL_PRIOR = 0.15
+DETAIL_PASSES = 3
 
 
 def fit_planes(ground: Spots, window: Window, cell_m: float) -> Floats:
@@ -30,8 +36,10 @@ def fit_planes(ground: Spots, window: Window, cell_m: float) -> Floats:
         levels.append((levels[-1][0] * 2, pooled(levels[-1][1], 2)))
 
     size_m, sums = levels.pop()
-    nearby = blurred(sums[[0, 6]], KERNEL_CELLS) + 1e-9 * np.array([1, z.mean()])[:, None, None]
-    planes = np.stack([nearby[1] / nearby[0], *np.zeros_like(nearby)])
+    # The coarsest prior is level, at the mean elevation nearby or else at that of all the points.
+    count, total_m = blurred(sums[[0, 6]], KERNEL_CELLS)
+    level_m = (total_m + 1e-9 * z.mean()) / (count + 1e-9)
+    planes = np.stack([level_m, np.zeros_like(level_m), np.zeros_like(level_m)])
     planes = _refit(planes, sums, size_m)
     for size_m, sums in reversed(levels):
         planes = _refit(doubled(planes), sums, size_m)
@@ -70,22 +78,24 @@ def sample(grid: Floats, cell_m: float, x_m: Floats, y_m: Floats) -> Floats:
     u = np.clip(x_m / cell_m - 0.5, 0, grid.shape[1] - 1.001)
     v = np.clip(y_m / cell_m - 0.5, 0, grid.shape[0] - 1.001)
     column, row = u.astype(np.intp), v.astype(np.intp)
-    u, v, flat, at = u - column, v - row, grid.ravel(), row * grid.shape[1] + column
+    u, v = u - column, v - row
+    flat, at = grid.ravel(), row * grid.shape[1] + column
     south = flat[at] * (1 - u) + flat[at + 1] * u
     at += grid.shape[1]
-    return np.asarray(south * (1 - v) + (flat[at] * (1 - u) + flat[at + 1] * u) * v)
+    north = flat[at] * (1 - u) + flat[at + 1] * u
+    return np.asarray(south * (1 - v) + north * v)
 
 
 def terrain_model(ground: Spots, window: Window, cell_m: float) -> Floats:
     """Planes on a 1 m grid, resampled to the cell and drawn towards the points themselves."""
-    size_m = max(cell_m, 1.0)
+    size_m = max(cell_m, FINEST_PLANES_M)
     model = fit_planes(ground, window, size_m)[0]
     while size_m > cell_m:
         model, size_m = doubled(model), size_m / 2
     cell = ground.cells(cell_m, model.shape[1])
     count = np.bincount(cell, minlength=model.size).reshape(model.shape).astype(np.float32)
-    weight = blurred(count, DETAIL_CELLS) + np.float32(0.15)
-    for _ in range(3):
+    weight = blurred(count, DETAIL_CELLS) + np.float32(DETAIL_PRIOR)
+    for _ in range(DETAIL_PASSES):
         misfit = ground.z - sample(model, cell_m, ground.x, ground.y)
         total = np.bincount(cell, misfit, model.size).reshape(model.shape).astype(np.float32)
         model += blurred(total, DETAIL_CELLS) / weight

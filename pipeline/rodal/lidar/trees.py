@@ -21,9 +21,16 @@ from rodal.lidar.windows import WINDOWS
 
 Table = dict[str, NDArray[Any]]
 
-LOW_PLANT_M = 2  # a judgement: where lower plants are sought, the class of scrub holds them too
+# A judgement. With a least height under this, the supplier's class of scrub holds trees too.
+LOW_PLANT_M = 2
+# The rest are tuned.
 FEWEST_RETURNS = 3
 NARROWEST_HEIGHTS = 0.05  # a crown's diameter; what is thinner is a branch, a pole or noise
+CANOPY_FLOOR_SHARE = 0.5  # of the least height, so that the smallest trees have crowns
+# The share of a rim cell's columns that must be plants. A column counts by its highest return,
+# so half would widen the crowns of a dense cloud.
+PLANT_SHARE = 0.5
+DENSE_PLANT_SHARE = 0.6
 
 
 class Found(NamedTuple):
@@ -56,7 +63,8 @@ def find_trees(
     basins = _basins(models, recipe, min_height_m)
     in_core = np.zeros(top_m.shape, bool)
     in_core[core.within(models.columns.window, cell_m)] = True
-    ours, least_m = in_core.ravel()[basins.peak], min_height_m.ravel()[basins.peak]
+    peak_in_core = in_core.ravel()[basins.peak]
+    least_m = min_height_m.ravel()[basins.peak]
     seeks_low_plants = least_m < LOW_PLANT_M
     young = seeks_low_plants & planted.ravel()[basins.peak]
     owners = {
@@ -66,13 +74,13 @@ def find_trees(
     usual = owners["default"]
     crowns = delineate(basins, usual, top_m, terrain_m)
     refused = not_trees(models, basins, usual, crowns, recipe.pulses_m2)
-    n_obstacles = int((refused & ours & (crowns.height_m >= least_m)).sum())
+    n_obstacles = int((refused & peak_in_core & (crowns.height_m >= least_m)).sum())
 
     edge = swept(~pooled(models.flown, factor, np.logical_or), 1, np.logical_or)
     found, listed = [], ["default"]
     for name in sorted(WINDOWS, key=lambda name: name != "default"):
         same = {other: _same_basins(owners[name], owners[other]) for other in WINDOWS}
-        new = ours & ~refused[usual]
+        new = peak_in_core & ~refused[usual]
         if name != "default":
             new &= ~np.logical_or.reduce([same[earlier] for earlier in listed])
             crowns = delineate(
@@ -102,18 +110,17 @@ def _measured(
 
 
 def _basins(models: Models, recipe: Recipe, min_height_m: Floats) -> Basins:
-    """The canopy reaches down to half the least height, so that the smallest trees have crowns."""
     columns, cell_m = models.columns, recipe.crown_cell_m
     factor = round(cell_m / models.cell_m)
-    lowest_m = repeated(min_height_m / 2, factor)
+    floor_m = CANOPY_FLOOR_SHARE * min_height_m
+    lowest_m = repeated(floor_m, factor)
     lowest_m = np.where(models.canopy_m >= lowest_m, lowest_m, np.inf)
     plants = columns.top_m - models.ground_m >= columns.read(lowest_m, models.cell_m)
     surface = envelope(columns, plants, cell_m, recipe.pulses_m2)
     heights_m = pooled(models.canopy_m, factor, np.maximum)
-    # A column counts by its highest return, so half its cell's columns would flatter a dense cloud.
-    share = 0.6 if recipe.dense else 0.5
+    share = DENSE_PLANT_SHARE if recipe.dense else PLANT_SHARE
     scant = columns.total(plants - share, cell_m) < 0
-    return find_basins(surface, heights_m, heights_m >= min_height_m / 2, scant, cell_m)
+    return find_basins(surface, heights_m, heights_m >= floor_m, scant, cell_m)
 
 
 def _renumbered(labels: Integers, kept: Mask) -> Integers:
