@@ -12,8 +12,8 @@ MAX_PLOTS = 10_000
 NORMAL_95 = 1.644853
 
 
-def half_width(variances: ArrayLike, degrees: ArrayLike) -> float:
-    """Of the two-sided 90 % interval of a sum of independent estimates.
+def half_width(variances: ArrayLike, degrees: ArrayLike, confidence_pct: float = 90) -> float:
+    """Of the two-sided interval of a sum of independent estimates.
 
     Student's t has the degrees of freedom of Satterthwaite 1946 (doi:10.2307/3002019).
     """
@@ -22,7 +22,7 @@ def half_width(variances: ArrayLike, degrees: ArrayLike) -> float:
     if not total > 0:
         return float(total)
     spread = ((parts / total) ** 2 / np.asarray(degrees, float)).sum()
-    return float(stdtrit(1 / max(spread, 1e-9), 0.95) * np.sqrt(total))
+    return float(stdtrit(1 / max(spread, 1e-9), 0.5 + confidence_pct / 200) * np.sqrt(total))
 
 
 def plots_needed(plot_variances: ArrayLike, have: ArrayLike, target: float) -> int:

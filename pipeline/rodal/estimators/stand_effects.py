@@ -1,9 +1,8 @@
 """How far each stand's correction departs from its stratum's, and how well that is known.
 
 A plot's residual is taken as its stand's effect plus noise: the nested-error model of Battese,
-Harter and Fuller 1988 (doi:10.1080/01621459.1988.10478561). A few stands cannot settle the effects'
-share of the variance, and its usual estimate is often zero, which would give a stand without plots
-the interval of the whole stratum. So the share is averaged over its restricted likelihood.
+Harter and Fuller 1988 (doi:10.1080/01621459.1988.10478561). The numbered steps are derived in
+docs/stand-interval.md.
 """
 
 from dataclasses import dataclass
@@ -36,36 +35,55 @@ def stand_effects(
     if n_stands == 1 or rate_variance < 1e-20 or extent.sum() == 0:
         alike = np.ones(n_stands)
         return StandEffects(0 * alike, rate_variance * alike, (n - 1) * alike, rate_variance, n - 1)
+    # 1. The residual rates, and their mean in each stand.
     weight = np.maximum(size / size.mean(), _LEAST_WEIGHT)
     rates = residuals / (weight * size.mean())
     weights = np.bincount(stand, weight, n_stands).astype(float)
     sampled = weights > 0
     means = np.bincount(stand, weight * rates, n_stands) / np.where(sampled, weights, 1)
+
+    # 2. The variance between stands and that of the noise, on the scale of the stratum's own.
     within = (weight * (rates - means[stand]) ** 2).sum()
     share, total = _variance_split(within, means[sampled], weights[sampled], n)
-    # On the scale of the stratum's own variance, which allows for plots of unequal noise.
     total *= n * rate_variance / ((weight * rates**2).sum() / (n - 1))
     between, noise = share * total, (1 - share) * total
 
-    # Rows give each stand's rate from the stands' means: shrunk, then made to add up.
-    of_plots, of_extent = weights / weights.sum(), extent / extent.sum()
-    shrink = share * weights / (share * weights + 1 - share)
-    departure = shrink[:, None] * (np.eye(n_stands) - of_plots)
-    covered = extent * sampled
-    departure[sampled] -= covered @ departure / (covered.sum() or 1)
-    rate = of_plots + departure
-    of_effects = between * ((rate - np.eye(n_stands)) ** 2).sum(axis=1)
-    of_noise = noise * (rate[:, sampled] ** 2 / weights[sampled]).sum(axis=1)
-    # A stand the size of a few plots has some of a plot's noise in its own total.
+    # 3 and 4. Each stand's rate, and its error.
+    departure = departure_matrix(weights, extent, share)
+    of_effects, of_noise = error_variances(departure, weights, between, noise)
     of_noise += ~sampled * noise * size.mean() / np.maximum(extent, size.mean())
+
+    # 5. The whole stratum goes last.
+    of_plots, of_extent = weights / weights.sum(), extent / extent.sum()
     imbalance = ((of_plots - of_extent) ** 2).sum() - (1 - (of_extent**2).sum()) / n
-    # The last entry is the whole stratum. The effects' variance rests on few stands, not on plots.
     of_effects = np.append(of_effects, between * max(imbalance, 0))
     of_noise = np.append(of_noise, rate_variance)
+
     variances = of_effects + of_noise
     degrees = variances**2 / (of_effects**2 / (sampled.sum() + 1) + of_noise**2 / (n - 1))
     degrees = np.minimum(degrees, n - 1)
     return StandEffects(departure @ means, variances[:-1], degrees[:-1], variances[-1], degrees[-1])
+
+
+def departure_matrix(weights: Floats, extent: Floats, share: float) -> Floats:
+    """Row s gives stand s's departure from the stands' means: shrunk, then made to add up."""
+    sampled = weights > 0
+    shrink = share * weights / (share * weights + 1 - share)
+    departure: Floats = shrink[:, None] * (np.eye(len(weights)) - weights / weights.sum())
+    covered = extent * sampled
+    departure[sampled] -= covered @ departure / (covered.sum() or 1)
+    return departure
+
+
+def error_variances(
+    departure: Floats, weights: Floats, between: float, noise: float
+) -> tuple[Floats, Floats]:
+    """Of each stand's rate: the part due to the stands' effects, and that due to the noise."""
+    sampled = weights > 0
+    rate = weights / weights.sum() + departure
+    of_effects = between * ((rate - np.eye(len(weights))) ** 2).sum(axis=1)
+    of_noise = noise * (rate[:, sampled] ** 2 / weights[sampled]).sum(axis=1)
+    return of_effects, of_noise
 
 
 def _variance_split(within: float, means: Floats, weights: Floats, n: int) -> tuple[float, float]:
