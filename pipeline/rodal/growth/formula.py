@@ -96,7 +96,7 @@ def _stem_volume(species: str, height: str) -> str:
     return {
         "pita": f"{a} + {b}/100*x + {c}e-8*x^2",
         "power": f"{a}*Dg^{b}*{height}^{c}",
-        "exp_power": f"exp({a})*Dg^{b}*{height}^{c}",
+        "exp_power": f"Dg^{b}*{height}^{c}*exp({a})",
     }[row["form"]]
 
 
