@@ -19,6 +19,12 @@ def test_a_systematic_sample():
     assert (row.co2_hi_t - 100, row.sampling_error_pct) == pytest.approx([2.353 * error] * 2, 1e-3)
 
 
+def test_the_confidence_asked_for_sets_the_interval():
+    """Student's t for 3 degrees of freedom is 3.182 at 95 %."""
+    (row,) = estimate_from_plots(plots([7, 9, 11, 13]), 95).itertuples()
+    assert row.co2_hi_t - 100 == pytest.approx(3.182 * row.co2_standard_error_t, 1e-3)
+
+
 def test_strata_are_weighted_by_area_not_by_plots():
     """By hand: variances of 0.99·100·5/3 and 0.99875·1600·1."""
     sample = pd.concat([plots([7, 9, 11, 13], "a"), plots([1, 3], "b", 40)])

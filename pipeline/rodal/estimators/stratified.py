@@ -4,21 +4,16 @@ A systematic grid is treated as a simple random sample, which usually overstates
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from rodal.errors import InputError, Problem, problem
+from rodal.estimators.precision import half_width
 from rodal.glossary.terms import phrase
 
 QUANTITIES = ("stems_ha", "biomass_above_t_ha", "biomass_root_t_ha", "carbon_t_ha", "co2_t_ha")
-
-
-@dataclass(frozen=True)
-class _Error:
-    variance: float  # of the total CO₂
-    degrees_of_freedom: float
 
 
 def per_hectare(plots: pd.DataFrame, trees: pd.DataFrame) -> pd.DataFrame:
@@ -36,17 +31,16 @@ def estimate_from_plots(plots: pd.DataFrame, confidence_pct: float = 90) -> pd.D
     `plots` has `stratum`, `stratum_area_ha`, `area_m2` and the `QUANTITIES`.
     """
     strata = dict(list(plots.groupby("stratum")))
-    if problems := [p for name, own in strata.items() for p in _problems(name, own)]:
+    if problems := [found for name, sample in strata.items() for found in _problems(name, sample)]:
         raise InputError(*problems)
-    errors = [_error(own) for own in strata.values()]
     rows = pd.DataFrame(
         {
             "stratum": name,
-            "area_ha": own["stratum_area_ha"].iloc[0],
-            "n_plots": len(own),
-            **own[list(QUANTITIES)].mean(skipna=False),
+            "area_ha": sample["stratum_area_ha"].iloc[0],
+            "n_plots": len(sample),
+            **sample[list(QUANTITIES)].mean(skipna=False),
         }
-        for name, own in strata.items()
+        for name, sample in strata.items()
     )
     whole = {
         "stratum": "",
@@ -56,7 +50,8 @@ def estimate_from_plots(plots: pd.DataFrame, confidence_pct: float = 90) -> pd.D
     }
     table = pd.DataFrame([*rows.to_dict("records"), whole])
     table.insert(0, "scope", ["stratum"] * len(rows) + ["plantation"])
-    table = _with_interval(table, [*errors, _combined(errors)], confidence_pct)
+    samples = list(strata.values())
+    table = _with_interval(table, [*([sample] for sample in samples), samples], confidence_pct)
     return table if len(rows) > 1 else table.tail(1).reset_index(drop=True)
 
 
@@ -73,26 +68,24 @@ def _sampled_share(plots: pd.DataFrame) -> float:
     return float(plots["area_m2"].sum() / 1e4 / plots["stratum_area_ha"].iloc[0])
 
 
-def _error(plots: pd.DataFrame) -> _Error:
+def _variance(plots: pd.DataFrame) -> float:
+    """Of a stratum's total CO₂, with the correction for a finite population."""
     totals = plots["co2_t_ha"] * plots["stratum_area_ha"]
-    return _Error(max(0, 1 - _sampled_share(plots)) * totals.var() / len(plots), len(plots) - 1)
-
-
-def _combined(errors: list[_Error]) -> _Error:
-    """With Satterthwaite's degrees of freedom (Cochran 1977, eq. 5.16)."""
-    variance = sum(error.variance for error in errors)
-    spread = sum(error.variance**2 / error.degrees_of_freedom for error in errors)
-    return _Error(variance, variance**2 / spread if spread else math.inf)
+    return float(max(0, 1 - _sampled_share(plots)) * totals.var() / len(plots))
 
 
 def _with_interval(
-    table: pd.DataFrame, errors: list[_Error], confidence_pct: float
+    table: pd.DataFrame, strata_by_row: Sequence[Sequence[pd.DataFrame]], confidence_pct: float
 ) -> pd.DataFrame:
-    from scipy.special import stdtrit
-
-    quantile = stdtrit([e.degrees_of_freedom for e in errors], 0.5 + confidence_pct / 200)
-    standard_error = np.sqrt([error.variance for error in errors])
-    co2_t, margin = table["co2_t_ha"] * table["area_ha"], quantile * standard_error
+    """Each row of the table is a sum of strata, whose plots are given."""
+    standard_error, margins = [], []
+    for strata in strata_by_row:
+        variances = [_variance(plots) for plots in strata]
+        degrees = [len(plots) - 1 for plots in strata]
+        standard_error.append(math.sqrt(sum(variances)))
+        margins.append(half_width(variances, degrees, confidence_pct))
+    margin = np.array(margins)
+    co2_t = table["co2_t_ha"] * table["area_ha"]
     return table.assign(
         biomass_t=(table["biomass_above_t_ha"] + table["biomass_root_t_ha"]) * table["area_ha"],
         co2_t=co2_t,
