@@ -34,18 +34,20 @@ class DiameterChoice:
     def methods(self, name: str | None, stratum: str | None) -> list[Method]:
         """In order of preference. The next serves a tree that lacks a model's predictor."""
         species = find_species(name) if name else None
-        own = [
+        matching = [
             model.method
             for taxon in (*(species.lineage if species else ()), None)
             for where in (stratum, None)
             for model in self.own
             if (model.species, model.stratum) == (taxon, where)
         ]
+        methods = matching[:1]
         if species is None:
-            return own[:1]
-        published = diameters.published(species) if self.use_published else None
+            return methods
+        if self.use_published and (published := diameters.published(species)):
+            methods.append(published)
         biome = self.biome or diameters.usual_biome(species, self.province)
-        return [*own[:1], *([published] if published else []), diameters.jucker(species, biome)]
+        return [*methods, diameters.jucker(species, biome)]
 
     def fill(self, trees: pd.DataFrame) -> tuple[pd.DataFrame, list[Use]]:
         """The trees with the diameters that were missing, and the equations that gave them."""

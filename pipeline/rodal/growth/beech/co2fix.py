@@ -22,7 +22,9 @@ def co2fix_tables(scenarios: Mapping[str, list[Year]]) -> dict[str, pd.DataFrame
     """
     tables = {name: _tables(_one_rotation(years)) for name, years in scenarios.items()}
     return {
-        kind: pd.concat({name: own[kind] for name, own in tables.items()}, names=["scenario", None])
+        kind: pd.concat(
+            {name: kinds[kind] for name, kinds in tables.items()}, names=["scenario", None]
+        )
         .reset_index(0)
         .reset_index(drop=True)
         for kind in next(iter(tables.values()))

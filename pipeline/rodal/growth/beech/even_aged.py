@@ -92,7 +92,8 @@ def _rotation(
         return even_stock(stems, dg_cm, height_m, growth.basis)
 
     while stems_ha > 0:
-        before, flags = stock(stems_ha), []
+        before = stock(stems_ha)
+        flags: dict[str, bool] = {}
         if before.dg_cm > _IMPOSSIBLE_CM:
             raise InputError(
                 problem(
@@ -109,7 +110,7 @@ def _rotation(
         least = 0.0
         if cut and event == "thin" and enlarged:
             least = _least_share(cut, before, schedule.name, growth.site_index_m)
-            flags += ["cut_enlarged"] * (least > _USUAL_ENLARGEMENT * cut.value)
+            flags["cut_enlarged"] = least > _USUAL_ENLARGEMENT * cut.value
         if event == "mortality":
             after = _left(before, stock(min(stems_ha * (1 - growth.mortality), limit)))
         elif cut is None:
@@ -122,7 +123,7 @@ def _rotation(
             if measured is None:
                 weibull = fit_weibull(stems_ha, before.dg_cm)
                 cohorts = weibull.cohorts(stems_ha, before.dg_cm)
-                flags += ["weibull_capped"] * weibull.capped
+                flags["weibull_capped"] = weibull.capped
             else:
                 cohorts = measured.scaled_to(stems_ha, before.dg_cm)
             left = _thin_distribution(cut, cohorts, least)
@@ -130,10 +131,10 @@ def _rotation(
                 measured = left
             after = _in_proportion(before, cohorts, left)
 
-        flags += ["above_self_thinning"] * (age >= first_cut and after.stems_ha > limit)
-        flags += ["below_fitted_diameter"] * (before.dg_cm < _SMALLEST_FITTED_CM)
-        flags += ["above_fitted_diameter"] * (before.dg_cm > _LARGE_CM)
-        flags += ["past_rotation"] * overdue
+        flags["above_self_thinning"] = age >= first_cut and after.stems_ha > limit
+        flags["below_fitted_diameter"] = before.dg_cm < _SMALLEST_FITTED_CM
+        flags["above_fitted_diameter"] = before.dg_cm > _LARGE_CM
+        flags["past_rotation"] = overdue
         removed_cm = (before - after).dg_cm
         harvested = event in ("thin", "final") and removed_cm > _SMALLEST_HARVESTED_CM
         logs = float(eq.log_share(removed_cm)) if harvested else 0.0
@@ -149,7 +150,7 @@ def _rotation(
             log_share=logs,
             log_carbon_share=logs,
             adjustment=adjustment,
-            flags=tuple(flags),
+            flags=tuple(flag for flag, holds in flags.items() if holds),
         )
         # Next year the stand is back on the equations, which know only its number of stems.
         off_diagram = event == "thin" and schedule.mode == "distribution"

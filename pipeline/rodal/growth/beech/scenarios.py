@@ -80,7 +80,7 @@ class Scenario:
         return age
 
 
-def catalogue(own: Mapping[str, Schedule]) -> pd.DataFrame:
+def catalogue(custom: Mapping[str, Schedule]) -> pd.DataFrame:
     """Everything that can be named as a scenario."""
     regimes = [{"name": name, "description": text} for name, text in REGIMES.items()]
     schedules = [
@@ -91,22 +91,22 @@ def catalogue(own: Mapping[str, Schedule]) -> pd.DataFrame:
             "rotation_years": schedule.rotation_years,
             "status": schedule.status,
         }
-        for name, schedule in {**itineraries(), **own}.items()
+        for name, schedule in {**itineraries(), **custom}.items()
     ]
     return pd.DataFrame(regimes + schedules)
 
 
-def find_scenarios(options: BeechOptions, own: Mapping[str, Schedule]) -> list[Scenario]:
-    """The scenarios that the options name, the baseline first. `own` itineraries prevail."""
-    known = {**itineraries(), **own}
+def find_scenarios(options: BeechOptions, custom: Mapping[str, Schedule]) -> list[Scenario]:
+    """The scenarios that the options name, the baseline first. `custom` itineraries prevail."""
+    known = {**itineraries(), **custom}
     problems: list[Problem] = []
     followed = itineraries()[_DEFAULT_ITINERARY]
     with collecting(problems):
-        itinerary = options.itinerary or next(iter(own), _DEFAULT_ITINERARY)
+        itinerary = options.itinerary or next(iter(custom), _DEFAULT_ITINERARY)
         followed = known[_match(itinerary, list(known))]
     regimes = {"even-aged": followed, "uneven-aged": followed, "unmanaged": Schedule("unmanaged")}
     coppiced = {name: known[source] for name, source in _COPPICED.items()}
-    schedules = {**known, **regimes, **coppiced, **own}
+    schedules = {**known, **regimes, **coppiced, **custom}
     scenarios = {}
     for given in filter(None, (options.baseline, *options.scenarios)):
         with collecting(problems):

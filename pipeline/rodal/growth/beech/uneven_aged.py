@@ -76,7 +76,7 @@ def uneven_aged(
             log_share=logs,
             log_carbon_share=log_carbon,
             adjustment=before - handed_over if year == 1 and handed_over else Stock(),
-            flags=("transformation_begins",) * (year == 1),
+            flags=("transformation_begins",) if year == 1 else (),
         )
 
 

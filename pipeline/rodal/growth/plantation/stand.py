@@ -103,7 +103,7 @@ class StandModel:
     def equations(self, applies_to: str) -> list[Equation]:
         curve, biomass = self.curve, self.biomass
         a0, a1, a2, a3, a4, per_tree = self._coefficients
-        scale = "N·" * int(per_tree) + (f"({a0:g} − {-a4:g}·SI)" if a4 else f"{a0:g}")
+        scale = ("N·" if per_tree else "") + (f"({a0:g} − {-a4:g}·SI)" if a4 else f"{a0:g}")
         formula = f"kg/ha = {scale}·age^({a1:g} + {a2:g}·N + {a3:g}·SI)".replace("+ -", "− ")
         site = (
             f"SI = {curve['height']} height at {self.index_age_years:g} years, on the curve "
