@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 
 NAME = "flight.yaml"
 
@@ -20,19 +20,16 @@ def command(
 
     target = folder / NAME
     if not folder.is_dir():
-        raise InputError(
-            Problem(folder, "is not a folder", "Name the folder of the flight's files.")
-        )
+        raise InputError(problem("init_not_a_folder", folder))
     if target.exists():
-        raise InputError(Problem(target, "already exists", "Edit it, or rename it and try again."))
+        raise InputError(problem("init_file_exists", target))
     draft = discover(folder.resolve())
     text = commented_configuration(draft.values, draft.remarks, draft.examples, brief=True)
     try:
         with target.open("x", encoding="utf-8") as file:
             file.write(f"## A flight for rodal. docs/configuration.md has more settings.\n{text}")
     except OSError as error:
-        remedy = "Use a folder that you can write to."
-        raise InputError(Problem(target, f"cannot be written ({error.strerror})", remedy)) from None
+        raise InputError(problem("init_unwritable", target, reason=error.strerror)) from None
     for key in ("clouds", "crs", "stands", "exclude", "species", "province", "field"):
         if key in draft.remarks:
             print(f"{key + ':':10}{draft.remarks[key]}")

@@ -162,13 +162,12 @@ def _weighed(sheet: "Sheet", model: str, age: float | None) -> "pd.DataFrame":
 
     living = sheet.table[sheet.table["alive"]]
     if living.empty:
-        raise InputError(sheet.problem([], "status", "has no living plant.", "Check that column."))
+        raise InputError(problem("plantation_none_living", sheet.place(column="status")))
     weighed = pd.concat(
         weigh(find_species(name), plants, model, age) for name, plants in living.groupby("species")
     )
     if len(rows := weighed.index[weighed["model"] == ""].sort_values()):
-        cause = f"model {model} does not cover the species, or lacks a measurement."
-        raise InputError(sheet.problem(rows, None, cause, "Add the height, and use --model auto."))
+        raise InputError(problem("plantation_not_weighed", sheet.place(rows), model=model))
     return weighed
 
 

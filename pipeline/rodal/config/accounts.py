@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from rodal.config.base import FilePath, Number, Section
+from rodal.config.base import FilePath, Number, Section, SettingError
 from rodal.config.plantation import stands_by_id
 
 Tonnes = Annotated[Number, Field(ge=0)]
@@ -60,5 +60,5 @@ class AccountsSettings(Section):
     @model_validator(mode="after")
     def _one_baseline_each(self) -> Self:
         if twice := sorted(self.baseline_co2_t.keys() & self.baseline_co2_t_ha.keys()):
-            raise ValueError(f"give one baseline, total or per hectare, for {', '.join(twice)}")
+            raise SettingError("baseline_given_twice", stands=twice)
         return self

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from rodal.config.base import FilePath, Number, Section
+from rodal.config.base import FilePath, Number, Section, SettingError
 
 
 def _one_or_more(value: object) -> object:
@@ -39,7 +39,7 @@ class DiameterModel(Section):
     @model_validator(mode="after")
     def _range_in_order(self) -> Self:
         if self.max_height_m is not None and self.max_height_m <= self.min_height_m:
-            raise ValueError("max_height_m must be above min_height_m")
+            raise SettingError("height_range_reversed")
         return self
 
 

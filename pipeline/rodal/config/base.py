@@ -8,6 +8,20 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
+from rodal.errors import problem
+
+
+class SettingError(ValueError):
+    """A validator's refusal: a problem's code and figures. Pydantic finds where it happened."""
+
+    def __init__(self, code: str, /, **figures: object) -> None:
+        super().__init__(code)
+        self.code = code
+        self.figures = figures
+
+    def __str__(self) -> str:
+        return str(problem(self.code, "", **self.figures).cause)
+
 
 class Section(BaseModel):
     """Frozen settings. A field's docstring is its description in the schema and the manual."""
@@ -30,7 +44,7 @@ def _decimal_comma(value: object) -> object:
     if not isinstance(value, str) or not re.fullmatch(r"\s*[-+]?\d+,\d+\s*", value):
         return value
     if re.fullmatch(r"\s*[-+]?[1-9]\d{0,2},\d{3}\s*", value):
-        raise ValueError(f"in '{value}' the comma could mark decimals or thousands; use a point")
+        raise SettingError("value_comma_unclear", typed=value)
     return value.replace(",", ".")
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from rodal.config.base import FilePath, Number, Section, as_list
+from rodal.config.base import FilePath, Number, Section, SettingError, as_list
 from rodal.config.plantation import stands_by_id
 
 Product = Literal["sawnwood", "panels", "paper", "fuel"]
@@ -17,7 +17,7 @@ Age = Annotated[int, Field(ge=1, le=500)]
 def _whole(shares: dict[Product, float]) -> dict[Product, float]:
     total = sum(shares.values())
     if not math.isclose(total, 1, abs_tol=1e-6):
-        raise ValueError(f"the shares add up to {total:g}; make them add up to 1")
+        raise SettingError("shares_not_whole", total=total)
     return shares
 
 

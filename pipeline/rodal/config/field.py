@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rodal.config.base import FilePath, Number, Section
+from rodal.config.base import FilePath, Number, Section, SettingError
 
 PlotColumn = Literal["plot_id", "x", "y", "longitude", "latitude", "radius_m"]
 TreeColumn = Literal[
@@ -78,15 +78,15 @@ class FieldSettings(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if (self.plots is None) != (self.trees is None):
-            raise ValueError("give both `plots` and `trees`")
+            raise SettingError("field_one_sheet")
         if self.plots is None and self.models is None:
-            raise ValueError("give `plots` and `trees`, or `models`")
+            raise SettingError("field_no_source")
         if len(set(self.predictors)) < len(self.predictors):
-            raise ValueError("`predictors` names one twice")
+            raise SettingError("predictor_repeated")
         if {"crown_diameter_m", "crown_area_m2"} <= set(self.predictors):
-            raise ValueError("a crown's diameter follows from its area; keep one in `predictors`")
+            raise SettingError("predictors_redundant")
         if any(a.above_pct >= b.above_pct for a, b in pairwise(self.deduction)):
-            raise ValueError("list the bands of `deduction` by rising `above_pct`")
+            raise SettingError("deduction_out_of_order")
         return self
 
 

@@ -4,14 +4,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from rodal.config.base import Number, Section
+from rodal.config.base import Number, Section, SettingError
 
 CELL_SIZES_M = (0.25, 0.5, 1.0, 2.0)
 
 
 def _known_cell(size_m: float) -> float:
     if size_m not in CELL_SIZES_M:
-        raise ValueError("the cell must be 0.25, 0.5, 1 or 2 m")
+        raise SettingError("cell_size_unknown")
     return size_m
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from rodal.config.base import Number, Section
+from rodal.config.base import Number, Section, SettingError
 
 _AMOUNTS = {"": "stems_ha", "m2": "basal_area_m2_ha", "%": "stems_pct", "%g": "basal_area_pct"}
 _NUMBER = r"\d+(?:[.,]\d+)?"
@@ -33,26 +33,23 @@ class Thinning(Section):
     @classmethod
     def _from_short_form(cls, value: object) -> object:
         if isinstance(value, int | float):  # YAML reads 90:50 as a number in base 60
-            raise ValueError("write a thinning as age:stems, in quotes, such as '90:50'")
+            raise SettingError("thinning_unquoted")
         if isinstance(value, dict) and len(value) == 1 and str(*value)[:1].isdigit():
             value = ":".join(map(str, *value.items()))
         if not isinstance(value, str):
             return value
         match = _SHORT.fullmatch(value.strip().lower().replace("²", "2"))
         if not match:
-            raise ValueError(
-                f"'{value}' is not a thinning; write 30:900 (age and stems left), 30:25m2 "
-                "(basal area left), 30:20% (stems removed) or 30:20%G (basal area removed)"
-            )
+            raise SettingError("thinning_not_understood", typed=value)
         age, amount, unit, ratio = match.groups()
         if not unit and re.fullmatch(r"\d{1,3}\.\d{3}", amount):
-            raise ValueError(f"in '{value}' write the stems without a thousands mark")
+            raise SettingError("thinning_thousands_mark", typed=value)
         return {"age_years": age, _AMOUNTS[unit]: amount, "diameter_ratio": ratio}
 
     @model_validator(mode="after")
     def _one_amount(self) -> Self:
         if sum(getattr(self, name) is not None for name in _AMOUNTS.values()) != 1:
-            raise ValueError(f"a thinning takes exactly one of {', '.join(_AMOUNTS.values())}")
+            raise SettingError("thinning_not_one_amount", names=list(_AMOUNTS.values()))
         return self
 
     def __str__(self) -> str:
@@ -76,7 +73,7 @@ def _by_age(cuts: tuple[Thinning, ...]) -> tuple[Thinning, ...]:
     ordered = tuple(sorted(cuts, key=lambda cut: cut.age_years))
     for first, second in pairwise(ordered):
         if first.age_years == second.age_years:
-            raise ValueError(f"there are two thinnings at {first.age_years:g} years; keep one")
+            raise SettingError("thinnings_same_age", age_years=first.age_years)
     return ordered
 
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,12 +12,12 @@ import pyproj
 
 from rodal.allometry.names import plain
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, Problem, collecting, problem
+from rodal.glossary.words import fill
 from rodal.inputs.clouds.files import Clouds
 from rodal.inputs.clouds.inspection import find_clouds, inspect_clouds
 from rodal.inputs.field.columns import PLOT_COLUMNS, TREE_COLUMNS
-from rodal.inputs.maps.layers import MAP_ENDINGS, polygon_layers
-from rodal.inputs.maps.notices import some
+from rodal.inputs.maps.polygons import MAP_ENDINGS, polygon_layers
 from rodal.inputs.maps.stands import read_stands, require_overlap
 from rodal.inputs.sheets.reader import read_sheet
 
@@ -60,6 +60,14 @@ def _candidates(folder: Path) -> Iterator[Path]:
         yield from (here / name for name in names if not name.startswith((".", "~$")))
 
 
+def _some(names: Iterable[str]) -> str:
+    return fill("{names}", "{names}", {"names": dict.fromkeys(names)})
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
+
+
 def _flight(folder: Path, values: dict[str, Any]) -> Flight:
     return Flight.model_validate(values, context={"folder": folder})
 
@@ -71,7 +79,7 @@ def _clouds(folder: Path, draft: Draft) -> Clouds | None:
         paths if len(paths) <= 5 else {Path(p.parts[0] if p.parent.parts else ".") for p in paths}
     )
     draft.values["clouds"] = ["."] if Path() in listed else sorted(p.as_posix() for p in listed)
-    draft.remarks["clouds"] = f"Found {len(paths)} file{'s' * (len(paths) > 1)}."
+    draft.remarks["clouds"] = f"Found {_counted(len(paths), 'file')}."
     clouds = None
     with collecting(draft.problems):
         clouds = inspect_clouds(_flight(folder, draft.values))
@@ -82,7 +90,7 @@ def _clouds(folder: Path, draft: Draft) -> Clouds | None:
             f"in {pyproj.CRS(clouds.crs_wkt).name}."
         )
         draft.remarks["clouds"] += "".join(f" {notice.en}" for notice in clouds.notices)
-    elif any("`crs:" in problem.remedy for problem in draft.problems):
+    elif any("`crs:" in found.remedy for found in draft.problems):
         draft.remarks["crs"] = "Needed: ask whoever processed the flight."
     if len({path.parent for path in paths}) > 1:
         draft.remarks["clouds"] += (
@@ -103,23 +111,21 @@ def _maps(folder: Path, paths: Sequence[Path], clouds: Clouds | None, draft: Dra
     exclusions = [name for name in layers if _EXCLUSIONS.search(plain(Path(name).stem))]
     if exclusions:  # never put in force by a name alone, as it removes trees
         draft.examples["exclude"] = exclusions[0]
-        draft.remarks["exclude"] = f"Not set; perhaps {some(exclusions)}."
+        draft.remarks["exclude"] = f"Not set; perhaps {_some(exclusions)}."
     maps = [(name, layer) for name in layers if name not in exclusions for layer in layers[name]]
-    maps = [pair for pair in maps if not _NOT_STANDS.search(plain(pair[1]))]
-    for part in (1, 0):
-        maps = [pair for pair in maps if _STANDS.search(plain(pair[part]))] or maps
+    maps = [(name, layer) for name, layer in maps if not _NOT_STANDS.search(plain(layer))]
+    maps = [(name, layer) for name, layer in maps if _STANDS.search(plain(layer))] or maps
+    maps = [(name, layer) for name, layer in maps if _STANDS.search(plain(name))] or maps
     draft.remarks["species"] = "Not set: without a species there are trees but no carbon."
     if not maps:
         draft.remarks["stands"] = "Found none, so the flown area is one stand."
     elif len(maps) > 1:
-        choices = some(
+        choices = _some(
             name if len(layers[name]) == 1 else f"{name} ({layer})" for name, layer in maps
         )
         draft.remarks["stands"] = f"Not set; choose among {choices}."
         draft.examples["stands"] = maps[0][0]
-        draft.problems.append(
-            Problem(folder, f"has several maps: {choices}", "Set `stands` to the stand map.")
-        )
+        draft.problems.append(problem("init_several_maps", folder, choices=choices))
     else:
         draft.values["stands"], layer = maps[0]
         if len(layers[draft.values["stands"]]) > 1:
@@ -135,11 +141,11 @@ def _describe_stands(flight: Flight, clouds: Clouds, draft: Draft) -> None:
     assert parcels is not None and flight.stands
     n_stands = parcels["stand_id"].nunique()
     draft.remarks["stands"] += (
-        f" {n_stands} stand{'s' * (n_stands > 1)}, {parcels['area_ha'].sum():,.1f} ha."
+        f" {_counted(n_stands, 'stand')}, {parcels['area_ha'].sum():,.1f} ha."
     )
     draft.remarks["stands"] += "".join(f" {notice.en}" for notice in notices)
     if parcels["species"].notna().all():
-        draft.remarks["species"] = f"Not needed: the map names {some(parcels['species'])}."
+        draft.remarks["species"] = f"Not needed: the map names {_some(parcels['species'])}."
     require_overlap(parcels, clouds, flight.stands)
 
 
@@ -162,6 +168,6 @@ def _sheets(folder: Path, paths: Sequence[Path], draft: Draft) -> None:
         draft.values["field"] = {kind: names[0] for kind, names in found.items()}
         draft.remarks["field"] = "Found {plots} and {trees}.".format(**draft.values["field"])
         return
-    seen = "; ".join(f"{kind}: {some(names) or 'none'}" for kind, names in found.items())
+    seen = "; ".join(f"{kind}: {_some(names) or 'none'}" for kind, names in found.items())
     draft.remarks["field"] = f"Not set, so totals will be uncalibrated. Sheets of {seen}."
     draft.examples["field"] = {kind: [*names, f"{kind}.csv"][0] for kind, names in found.items()}

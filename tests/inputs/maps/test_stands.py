@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from rodal.config.flight import Flight
 from rodal.errors import InputError
-from rodal.inputs.maps import layers as vector_layers
+from rodal.inputs.maps import polygons as vector_layers
 from rodal.inputs.maps.stands import read_areas, read_stands, require_overlap
 
 UTM = pyproj.CRS(25829).to_wkt()

@@ -43,7 +43,9 @@ PLOT_COLUMNS = (
 # Angles keep the figures typed: their unit is settled afterwards, with the configuration.
 TREE_COLUMNS = (
     Column("plot_id", _PLOT, text=True),
-    Column("tree_no", _numbered("tree", "árbol", "pie", "orden"), True, vague_aliases=("nº",)),
+    Column(
+        "tree_no", _numbered("tree", "árbol", "pie", "orden"), text=True, vague_aliases=("nº",)
+    ),
     Column("species", ("especie", "sp", "código especie", "cod especie"), text=True),
     Column("dbh_cm", (*_DIAMETER, "dn medio", "diámetro medio", "d130"), units=_CM, low=0),
     Column("dbh1_cm", tuple(f"{name} 1" for name in _DIAMETER), units=_CM, low=0),

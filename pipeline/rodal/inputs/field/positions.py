@@ -6,7 +6,7 @@ import pyproj
 import shapely
 
 from rodal.config.field import FieldSettings
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, Problem, problem
 from rodal.inputs.field.columns import DEGREES, GRADS, PER_CENT
 from rodal.inputs.sheets.reader import Sheet
 
@@ -17,8 +17,7 @@ def sheet_crs(settings: FieldSettings) -> pyproj.CRS | None:
     try:
         return pyproj.CRS(settings.crs) if settings.crs else None
     except pyproj.exceptions.CRSError:
-        cause = f"'{settings.crs}' is not a coordinate system."
-        raise InputError(Problem("field.crs", cause, "Give a code such as EPSG:25829.")) from None
+        raise InputError(problem("field_crs_unknown", "field.crs", typed=settings.crs)) from None
 
 
 def projected(x: pd.Series, y: pd.Series, stated: pyproj.CRS | None, crs_wkt: str) -> pd.DataFrame:
@@ -52,21 +51,18 @@ def misplaced_plots(
     x, y = typed["x"], typed["y"]
     column = "x" if "x" in sheet.headers else "longitude"
     inside = on_area(x, y)
-    for mended, cause, remedy in (
-        (on_area(y, x), "X and Y seem swapped.", "X is the easting or longitude; swap them."),
-        (on_area(-x, y), "the longitude lacks its sign.", "West is negative."),
-    ):
-        if (wrong := mended & ~inside).any():
-            return [sheet.problem(typed.index[wrong], column, cause, remedy)]
+    if swapped := sheet.problems_in("plot_axes_swapped", on_area(y, x) & ~inside, column):
+        return swapped
+    if unsigned := sheet.problems_in("plot_longitude_unsigned", on_area(-x, y) & ~inside, column):
+        return unsigned
     if inside.any():
         return []
     west, south, east, north = area.bounds
-    cause = (
-        f"no plot lies on the flight, which spans X {west:.0f} to {east:.0f} and Y {south:.0f} to "
-        f"{north:.0f} in {pyproj.CRS(crs_wkt).name}; the first is at {x.iloc[0]}, {y.iloc[0]}."
-    )
-    remedy = "Check the coordinates, and name their system in field.crs."
-    return [sheet.problem(typed.index, column, cause, remedy)]
+    flown = {"west": west, "south": south, "east": east, "north": north}
+    place, crs = sheet.place(typed.index, column), pyproj.CRS(crs_wkt).name
+    return [
+        problem("plots_miss_flight", place, crs=crs, x=str(x.iloc[0]), y=str(y.iloc[0]), **flown)
+    ]
 
 
 def read_bearings(
@@ -81,9 +77,8 @@ def read_bearings(
         settings.azimuth_unit == "auto" and header in GRADS
     )
     if beyond.any() and not (stated or inferred):
-        cause = f"{typed[beyond].iloc[0]:g} is over 360: are the bearings in grads?"
-        remedy = "Set field.azimuth_unit: grads, or correct these rows."
-        problems.append(sheet.problem(typed.index[beyond], "azimuth_deg", cause, remedy))
+        place = sheet.place(typed.index[beyond], "azimuth_deg")
+        problems.append(problem("stem_bearing_over_360", place, bearing=typed[beyond].iloc[0]))
     return typed * (0.9 if stated or inferred else 1) + settings.declination_deg, bool(inferred)
 
 
@@ -95,15 +90,11 @@ def read_distances(
     distance_m = table["distance_m"].fillna(table["slope_distance_m"])
     sloping = distance_m.notna() & (table["distance_m"].isna() | (settings.distances == "slope"))
     slope, unit = table["slope_deg"].where(sloping), sheet.units.get("slope_deg")
-    if slope.notna().any() and unit not in DEGREES + GRADS + PER_CENT:
-        remedy = "State the unit in the header, as in 'slope (%)' or 'slope (deg)'."
-        cause = "could be in degrees or per cent."
-        problems.append(sheet.problem(slope.dropna().index, "slope_deg", cause, remedy))
+    if unit not in DEGREES + GRADS + PER_CENT:
+        problems += sheet.problems_in("stem_slope_no_unit", slope.notna(), "slope_deg")
     if unit in PER_CENT:
         slope = np.degrees(np.arctan(slope / 100))
     elif unit in GRADS:
         slope *= 0.9
-    if (steep := slope.abs() > 70).any():
-        remedy = "Give the angle above or below the horizontal."
-        problems.append(sheet.problem(table.index[steep], "slope_deg", "is over 70°.", remedy))
+    problems += sheet.problems_in("stem_slope_too_steep", slope.abs() > 70, "slope_deg")
     return distance_m * np.cos(np.radians(slope.fillna(0))), sloping & slope.isna()

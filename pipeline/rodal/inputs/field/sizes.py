@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from rodal.errors import Problem
+from rodal.errors import Problem, problem
 from rodal.inputs.sheets.reader import Sheet, fold
 
 DIAMETER_COLUMNS = ("dbh_cm", "dbh1_cm", "dbh2_cm", "girth_cm")
@@ -25,16 +25,14 @@ _NO = {"0", "00", "n", "no", "na", "nan", "false", "falso"}
 def read_dead(sheet: Sheet, problems: list[Problem]) -> pd.Series:
     words = {name: sheet.table[name].map(fold) for name in ("status", "dead", "remarks")}
     dead = words["remarks"].isin({word for word in _DEAD if len(word) > 1})
-    for name, yes, no, remedy in (
-        ("status", _DEAD, _ALIVE, "Write alive or dead (vivo or muerto)"),
-        ("dead", _YES | _DEAD, _NO | _ALIVE, "Write yes or no"),
+    for name, yes, no, code in (
+        ("status", _DEAD, _ALIVE, "stem_status_unclear"),
+        ("dead", _YES | _DEAD, _NO | _ALIVE, "stem_dead_unclear"),
     ):
         dead |= words[name].isin(yes)
         unknown = sheet.table[name][~words[name].isin(yes | no)]
         if len(unknown):
-            cause = f"'{unknown.iloc[0]}' does not say whether the tree is alive."
-            remedy += ", or rename the column if it means something else."
-            problems.append(sheet.problem(unknown.index, name, cause, remedy))
+            problems.append(problem(code, sheet.place(unknown.index, name), typed=unknown.iloc[0]))
     return dead
 
 
@@ -42,9 +40,8 @@ def read_heights(sheet: Sheet, problems: list[Problem]) -> pd.Series:
     """Crews write 0 for a height that they did not measure."""
     height_m = sheet.table["height_m"]
     if len(tall := height_m[height_m > MAX_HEIGHT_M]):
-        cause = f"{tall.iloc[0]:g} m is too tall for a tree."
-        remedy = "Correct it, or state the unit in the header, as in 'height (dm)'."
-        problems.append(sheet.problem(tall.index, "height_m", cause, remedy))
+        place = sheet.place(tall.index, "height_m")
+        problems.append(problem("stem_too_tall", place, height_m=tall.iloc[0]))
     return height_m.where((height_m > 0) & (height_m <= MAX_HEIGHT_M))
 
 
@@ -64,9 +61,7 @@ def read_diameters(sheet: Sheet, height_m: pd.Series, problems: list[Problem]) -
             problems += _unit_problems(sheet, name, used, height_m[used.index])
         dbh_cm = dbh_cm.fillna(used)
     unlike = typed["dbh_cm"].isna() & (pair.max(axis=1) > 2.5 * pair.min(axis=1))
-    if unlike.any():
-        cause = "the two diameters differ too much to be of one stem."
-        problems.append(sheet.problem(typed.index[unlike], "dbh2_cm", cause, "Correct the slip."))
+    problems += sheet.problems_in("stem_diameters_unlike", unlike, "dbh2_cm")
     return dbh_cm
 
 
@@ -75,23 +70,23 @@ def _unit_problems(
 ) -> list[Problem]:
     """Forest trees have 1 to 4 cm of diameter per metre of height; old pollards reach 10."""
     stoutness = (dbh_cm / height_m).dropna()
-    typical_cm, typical_stoutness = dbh_cm.median(), stoutness.median() if len(stoutness) else 0
+    typical_cm = dbh_cm.median()
+    typical_stoutness = stoutness.median() if len(stoutness) else 0
     if name in sheet.units:
         too_large = typical_cm > 150 or (typical_cm > 60 and typical_stoutness > 10)
     else:
         too_large = typical_cm > 80 or typical_stoutness > 6
     too_small = typical_cm < 1 and not height_m.median() < 3
     if too_large or too_small or 0 < typical_stoutness < 0.3:
-        other = "millimetres" if too_large else "metres or decimetres"
-        cause = f"the typical diameter would be {typical_cm:g} cm: are these {other}?"
-        remedy = "State the right unit in the header, as in 'dbh (mm)' or 'dbh (cm)'."
-        return [sheet.problem(dbh_cm.index, name, cause, remedy)]
+        place = sheet.place(dbh_cm.index, name)
+        return [
+            problem("stems_too_thick" if too_large else "stems_too_thin", place, dbh_cm=typical_cm)
+        ]
     odd = dbh_cm > MAX_DBH_CM
     if name != "girth_cm":
         others_cm = dbh_cm.quantile(0.75, interpolation="lower")
         odd |= (dbh_cm > max(100, 4 * others_cm)) & ~(dbh_cm / height_m < 8)
     if not odd.any():
         return []
-    cause = f"{dbh_cm[odd].iloc[0]:g} cm is far above the other diameters: is it in millimetres?"
-    remedy = "Correct it. If the tree is that large, give its girth instead, in a column girth_cm."
-    return [sheet.problem(dbh_cm.index[odd], name, cause, remedy)]
+    place = sheet.place(dbh_cm.index[odd], name)
+    return [problem("stem_far_thicker", place, dbh_cm=dbh_cm[odd].iloc[0])]

@@ -9,10 +9,10 @@ from typing import Any
 
 from rodal.allometry.names import plain
 from rodal.allometry.species import species_called
-from rodal.errors import InputError, Problem
-from rodal.inputs.maps.notices import map_notice, some
+from rodal.errors import InputError, problem
+from rodal.glossary.terms import phrase
 from rodal.inputs.maps.polygons import PolygonMap
-from rodal.notices import Notice
+from rodal.notices import Notice, notice, notices_about
 
 # Best first, without case, accents or punctuation. A shapefile cuts names to ten letters.
 SPELLINGS = {
@@ -44,19 +44,20 @@ def read_attributes(
     polygons: PolygonMap, chosen: Mapping[Any, str], path: Path
 ) -> tuple[dict[str, list[Any]], list[Notice]]:
     """`stand_id`, `species`, `stratum` and `age_years` of each polygon."""
-    problems, notices = [], []
+    problems = []
     names = match_columns(polygons)
     for key, name in chosen.items():
         alike = [column for column in polygons.columns if _squeezed(column) == _squeezed(name)]
         if alike:
             names[key] = name if name in alike else alike[0]
         else:
-            remedy = f"Set `stands_columns.{key}` to one of: {some(polygons.columns, 40)}."
-            problems.append(Problem(path, f"has no column '{name}'", remedy))
-    if guessed := [f"{key} = {name}" for key, name in names.items() if key != name.lower()]:
-        notices.append(map_notice("map_columns", path, name=", ".join(guessed)))
-    if "species" not in names and (unread := _naming_species(polygons)):
-        notices.append(map_notice("map_species_unread", path, unread))
+            problems.append(
+                problem("map_no_column", path, name=name, key=key, names=polygons.columns)
+            )
+    guessed = [f"{key} = {name}" for key, name in names.items() if key != name.lower()]
+    notices = notices_about("map_columns", guessed, file=path.name)
+    if "species" not in names:
+        notices += notices_about("map_species_unread", _naming_species(polygons), file=path.name)
 
     def texts(key: str) -> list[str | None]:
         values = polygons.columns[names[key]] if key in names else [None] * len(polygons.numbers)
@@ -65,17 +66,22 @@ def read_attributes(
     ids = texts("stand_id")
     if "stand_id" not in names:
         ids = [str(number) for number in polygons.numbers]
-        notices.append(map_notice("map_numbered", path))
+        notices.append(notice("map_numbered", file=path.name))
     elif unnamed := [n for n, id_ in zip(polygons.numbers, ids, strict=True) if id_ is None]:
-        cause = f"has nothing under '{names['stand_id']}' in features {some(unnamed)}"
-        problems.append(Problem(path, cause, "Name each stand, or delete those polygons."))
+        problems.append(
+            problem("map_unnamed_stands", path, column=names["stand_id"], features=unnamed)
+        )
     typed_ages = texts("age_years")
     ages = [_age_years(text) for text in typed_ages]
-    if wrong := [
-        f"'{t}' (stand {i})" for t, i, a in zip(typed_ages, ids, ages, strict=True) if a is None
-    ]:
-        cause = f"has ages under '{names['age_years']}' that are not years: {some(wrong)}"
-        problems.append(Problem(path, cause, f"Give a number up to {MAX_AGE_YEARS}, or nothing."))
+    wrong = dict.fromkeys(
+        phrase("map_in_stand", typed=typed, stand=stand_id)
+        for typed, stand_id, age in zip(typed_ages, ids, ages, strict=True)
+        if age is None
+    )
+    if wrong:
+        problems.append(
+            problem("map_bad_ages", path, column=names["age_years"], ages=wrong, most=MAX_AGE_YEARS)
+        )
     if problems:
         raise InputError(*problems)
     attributes: dict[str, list[Any]] = {"stand_id": ids}

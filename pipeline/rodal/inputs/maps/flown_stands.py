@@ -8,6 +8,7 @@ import shapely
 from rodal.config.flight import Flight
 from rodal.errors import InputError, problem
 from rodal.estate.named_stands import ONLY_STAND_ID
+from rodal.glossary.terms import phrase
 from rodal.inputs.maps.shapes import polygonal
 from rodal.inputs.maps.stands import M2_PER_HA, extent, read_areas, read_stands, stands_miss
 from rodal.notices import Notice, notice
@@ -30,4 +31,4 @@ def read_flown_stands(
         return parcels, notices
     if flight.stands is None:
         raise InputError(problem("exclusion_covers_flight", str(flight.exclude)))
-    raise stands_miss(flight.stands, parcels, f"the points ({extent(flown.bounds)})")
+    raise stands_miss(flight.stands, parcels, phrase("map_the_points", extent=extent(flown.bounds)))

@@ -1,8 +1,11 @@
 """Read polygons from a map in any vector format, mended and in the flight's system."""
 
+import codecs
 import re
 import warnings
-from contextlib import suppress
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,15 +14,18 @@ import numpy as np
 import pyogrio
 import pyproj
 import shapely
+from pyogrio import errors
 from pyproj.transformer import TransformerGroup
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
+from rodal.glossary.terms import phrase
 from rodal.inputs.clouds.crs import parse_crs
-from rodal.inputs.maps.layers import EXPORT, other_layers, polygon_layers, read_features, reading
-from rodal.inputs.maps.notices import map_notice
 from rodal.inputs.maps.shapes import Shapes, enclosed, from_wkb, polygonal
-from rodal.notices import Notice
+from rodal.notices import Notice, notice, notices_about
 
+MAX_FEATURES = 100_000
+MAX_UNZIPPED_BYTES = 2**31
+MAP_ENDINGS = (".shp", ".gpkg", ".geojson", ".kml", ".kmz", ".gml", ".fgb", ".tab", ".mif")
 MAX_SPAN_M = 2_000_000
 STAND_LAYERS = ("stands", "rodales")
 
@@ -44,51 +50,140 @@ def read_polygons(path: Path, crs_wkt: str, layer: str | None = None) -> Polygon
     notices = []
     if layer is None and len(wanted) > 1 and len(usual) == 1:
         wanted = usual
-        notices.append(map_notice("map_layer_chosen", path, name=usual[0]))
+        notices.append(notice("map_layer_chosen", file=path.name, name=usual[0]))
+    if len(wanted) != 1 and layer:
+        raise InputError(problem("map_no_layer", path, name=layer, names=layers))
     if len(wanted) != 1:
-        cause = f"has no layer of polygons '{layer}'" if layer else "has several layers of polygons"
-        raise InputError(
-            Problem(path, cause, f"Set `stands_layer` to one of: {', '.join(layers)}.")
-        )
+        raise InputError(problem("map_several_layers", path, names=layers))
     return _read_layer(path, *layers[wanted[0]], crs_wkt, notices)
 
 
 def read_every_layer(path: Path, crs_wkt: str) -> list[PolygonMap]:
     layers = [_read_layer(path, *found, crs_wkt, []) for found in polygon_layers(path).values()]
-    if unused := other_layers(path):
-        layers[0].notices.append(map_notice("map_layer_unused", path, unused))
+    unused = dict.fromkeys(_other_layers(path))
+    layers[0].notices.extend(notices_about("map_layer_unused", unused, file=path.name))
     return layers
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # GDAL remarks on rings and Z, which are dealt with
+            yield
+    except UnicodeError:
+        raise InputError(problem("map_not_utf8", path)) from None
+    except (errors.DataSourceError, errors.DataLayerError, zipfile.BadZipFile, OSError) as error:
+        reason = str(error).split(";")[0].replace(str(path), path.name)[:200]
+        raise InputError(problem("map_unreadable", path, reason=reason)) from None
+
+
+def polygon_layers(path: Path) -> dict[str, tuple[str, str]]:
+    """Each layer that holds polygons: its name for the user, and its source and name for GDAL."""
+    found: dict[str, tuple[str, str]] = {}
+    outlines: dict[str, tuple[str, str]] = {}
+    with _reading(path):
+        for source in _sources(path):
+            for name, kind in pyogrio.list_layers(source):
+                label = name if name not in found else f"{Path(source).parent.name}/{name}"
+                if kind is None or "Point" in kind:
+                    continue
+                if "Polygon" in kind or "Surface" in kind:
+                    found[label] = source, name
+                    continue
+                shapes = from_wkb(_read_features(path, source, name, columns=[])[2])
+                if (shapely.area(shapes) > 0).any() or (shapely.get_dimensions(shapes) == 2).any():
+                    found[label] = source, name
+                elif shapely.is_closed(shapes).any():
+                    outlines[label] = source, name
+    if not found and not outlines:
+        raise InputError(problem("map_no_polygons", path))
+    return found or outlines
+
+
+def _other_layers(path: Path) -> list[str]:
+    """The layers of points or lines."""
+    used = polygon_layers(path).values()
+    with _reading(path):
+        layers = [(s, *layer) for s in _sources(path) for layer in pyogrio.list_layers(s)]
+    return [name for source, name, kind in layers if kind and (source, name) not in used]
+
+
+def _sources(path: Path) -> list[str]:
+    ending = path.suffix.lower()
+    if not path.exists():
+        raise InputError(problem("map_missing", path))
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(4096)
+        if b"<OGRVRTDataSource" in start:
+            raise InputError(problem("map_virtual", path))
+        if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            raise InputError(problem("map_in_utf16", path))
+    if ending == ".shp":
+        beside = {p.suffix.lower() for p in path.parent.iterdir() if p.stem == path.stem}
+        if missing := [f"{path.stem}{part}" for part in (".shx", ".dbf") if part not in beside]:
+            lacking = (
+                phrase("map_both", first=missing[0], last=missing[1])
+                if len(missing) > 1
+                else missing[0]
+            )
+            raise InputError(problem("map_lacks_files", path, names=lacking))
+    if ending not in (".zip", ".kmz"):
+        return [str(path)]
+    with zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+    if sum(member.file_size for member in members) > MAX_UNZIPPED_BYTES:
+        raise InputError(problem("map_too_large", path, most_gib=MAX_UNZIPPED_BYTES // 2**30))
+    names = sorted(member.filename for member in members)
+    maps = [n for n in names if n.lower().endswith(MAP_ENDINGS) and Path(n).name[0] != "."]
+    maps += sorted({name.partition(".gdb/")[0] + ".gdb" for name in names if ".gdb/" in name})
+    return [f"/vsizip/{{{path.as_posix()}}}/{name}" for name in maps]
+
+
+def _read_features(path: Path, source: str, layer: str, **options: Any) -> Any:
+    read = pyogrio.raw.read(
+        source, layer, force_2d=True, max_features=MAX_FEATURES + 1, return_fids=True, **options
+    )
+    if len(read[1]) > MAX_FEATURES:
+        raise InputError(problem("map_too_many_features", path, most=MAX_FEATURES))
+    if source == str(path) and path.suffix.lower() in (".geojson", ".json"):
+        # GDAL passes over a feature whose "type" is mistyped, and says nothing.
+        skipped = len(re.findall(rb'"geometry"\s*:\s*\{', path.read_bytes())) - len(read[1])
+        if skipped > 0:
+            raise InputError(problem("map_invalid_geojson", path, count=skipped))
+    return read
 
 
 def _read_layer(
     path: Path, source: str, layer: str, crs_wkt: str, notices: list[Notice]
 ) -> PolygonMap:
-    with reading(path):
+    with _reading(path):
         # Latin-1 keeps every byte, and a shapefile is often wrong about its own encoding.
         options = {"encoding": "ISO-8859-1"} if source.lower().endswith(".shp") else {}
-        meta, fids, wkb, values = read_features(
+        meta, fids, wkb, values = _read_features(
             path, source, layer, datetime_as_string=True, **options
         )
         columns = _columns(meta, values)
         if options and not columns:
-            raise InputError(Problem(path, "has a missing or damaged .dbf", "Copy it again."))
+            raise InputError(problem("map_damaged_dbf", path))
         if options:
             columns = _decoded(columns, source, layer)
         elif key := pyogrio.read_info(source, layer)["fid_column"]:
             columns.setdefault(key, fids.tolist())
         drawn = from_wkb(wkb)
         if not np.isfinite(shapely.get_coordinates(drawn)).all():
-            raise InputError(Problem(path, "has coordinates that are not numbers", EXPORT))
+            raise InputError(problem("map_coordinates_not_numbers", path))
         shapes = np.array([enclosed(shape) for shape in drawn], dtype=object)
         broken = ~shapely.is_valid(shapes)
         shapes[broken] = polygonal(shapes[broken])
     kept = ~shapely.is_empty(shapes)
     if not kept.any():
-        raise InputError(Problem(path, "has no polygons", "Draw the areas as polygons."))
+        raise InputError(problem("map_no_polygons", path))
     labels = np.isin(shapely.get_type_id(drawn), (0, 4))  # the pins of a KML
-    for code, which in (("map_mended", broken & kept), ("map_not_polygons", ~kept & ~labels)):
-        if which.any():
-            notices.append(map_notice(code, path, np.flatnonzero(which) + 1))
+    numbers = np.arange(1, len(shapes) + 1)
+    notices += notices_about("map_mended", numbers[broken & kept], file=path.name)
+    notices += notices_about("map_not_polygons", numbers[~kept & ~labels], file=path.name)
     shapes = _projected(shapes[kept], meta["crs"], crs_wkt, path, notices)
     rows = np.flatnonzero(kept).tolist()
     columns = {name: [column[row] for row in rows] for name, column in columns.items()}
@@ -135,21 +230,21 @@ def _projected(
     if source is None or not (source.is_projected or (source.is_geographic and in_degrees)):
         degrees = in_degrees and max(east - west, north - south) < 5
         source = pyproj.CRS.from_epsg(4326) if degrees else target
-        notices.append(map_notice("map_crs_assumed", path, name=source.name))
+        notices.append(notice("map_crs_assumed", file=path.name, name=source.name))
     if not source.equals(target, ignore_axis_order=True):
         transformer = pyproj.Transformer.from_crs(source.to_2d(), target, always_xy=True)
         shapes = shapely.transform(shapes, transformer.transform, interleaved=False)
         if not np.isfinite(shapely.get_coordinates(shapes)).all():
-            cause = f"cannot be projected from {source.name} to {target.name}"
-            raise InputError(Problem(path, cause, "Correct its coordinate system."))
+            raise InputError(
+                problem("map_not_projected", path, stated=source.name, target=target.name)
+            )
         if _datum_shift_unknown(source.to_2d(), target):
-            notices.append(map_notice("map_datum_unknown", path, name=source.name))
+            notices.append(notice("map_datum_unknown", file=path.name, name=source.name))
         broken = ~shapely.is_valid(shapes)
         shapes[broken] = polygonal(shapes[broken])
     west, south, east, north = shapely.total_bounds(shapes)
     if max(east - west, north - south) > MAX_SPAN_M:
-        cause = f"spans more than the {MAX_SPAN_M // 1000:,} km allowed"
-        raise InputError(Problem(path, cause, "Remove the stray polygon or vertex."))
+        raise InputError(problem("map_too_wide", path, most_km=MAX_SPAN_M // 1000))
     return shapes
 
 

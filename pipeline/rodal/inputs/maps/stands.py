@@ -1,6 +1,5 @@
 """The stand map as parcels: polygons that do not overlap, so that no tree counts twice."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +9,15 @@ import pandas as pd
 import shapely
 
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, Problem, collecting, problem
+from rodal.glossary.terms import phrase
+from rodal.glossary.words import MOST_NAMED
 from rodal.inputs.clouds.files import Bounds, Clouds
 from rodal.inputs.maps.columns import read_attributes
-from rodal.inputs.maps.notices import map_notice, some
 from rodal.inputs.maps.polygons import read_every_layer, read_polygons
 from rodal.inputs.maps.shapes import Shapes, polygonal
-from rodal.notices import Notice
+from rodal.natural_order import natural_order
+from rodal.notices import Notice, notice, notices_about
 
 M2_PER_HA = 10_000
 SLIVER_M2 = 0.01
@@ -43,7 +44,7 @@ def read_stands(flight: Flight, crs_wkt: str) -> tuple[gpd.GeoDataFrame | None, 
     attributes["species"] = [name or flight.species for name in attributes["species"]]
     shapes = shapely.normalize(polygons.shapes)
     rows = list(zip(*attributes.values(), shapely.to_wkb(shapes), strict=True))
-    order = sorted(range(len(rows)), key=lambda i: (_natural(rows[i][0]), repr(rows[i])))
+    order = sorted(range(len(rows)), key=lambda i: (natural_order(rows[i][0]), repr(rows[i])))
     _refuse_rivals(rows, polygons.numbers, flight.stands)
     table = pd.DataFrame(attributes, dtype=object).iloc[order]
     table = table.astype({"stand_id": str, "age_years": float})
@@ -53,10 +54,10 @@ def read_stands(flight: Flight, crs_wkt: str) -> tuple[gpd.GeoDataFrame | None, 
 
     kept = shapely.area(shapes) > SLIVER_M2
     if not kept.any():
-        remedy = "Check its coordinate system, and the polygons of `exclude`."
-        raise InputError(Problem(flight.stands, "leaves no area to inventory", remedy))
-    if lost := list(table["stand_id"][~table["stand_id"].isin(table["stand_id"][kept])]):
-        notices.append(map_notice("map_stand_lost", flight.stands, lost))
+        raise InputError(problem("map_no_area", flight.stands))
+    ids = table["stand_id"]
+    lost = ids[~ids.isin(ids[kept])].unique()
+    notices += notices_about("map_stand_lost", lost, file=flight.stands.name)
     table = table[kept].reset_index(drop=True)
     table.insert(0, "parcel", np.arange(len(table)))
     table["area_ha"] = shapely.area(shapes[kept]) / M2_PER_HA
@@ -71,37 +72,27 @@ def read_areas(path: Path, crs_wkt: str) -> shapely.Geometry:
 def require_overlap(parcels: gpd.GeoDataFrame, clouds: Clouds, path: Path) -> None:
     """Refuse a map that misses every file of the flight."""
     boxes = shapely.box(*np.transpose([file.bounds_m for file in clouds.files]))
-    if (
-        shapely.STRtree(parcels.geometry.to_numpy())
-        .query(shapely.buffer(boxes, 0.01), "intersects")
-        .size
-    ):
-        return
-    missed = f"the cloud ({extent(clouds.bounds_m)}), both in {parcels.crs.name}"
-    raise stands_miss(path, parcels, missed)
+    tree = shapely.STRtree(parcels.geometry.to_numpy())
+    if not tree.query(shapely.buffer(boxes, 0.01), "intersects").size:
+        missed = phrase("map_the_cloud", extent=extent(clouds.bounds_m), crs=parcels.crs.name)
+        raise stands_miss(path, parcels, missed)
 
 
 def stands_miss(path: Path, parcels: gpd.GeoDataFrame, missed: str) -> InputError:
-    cause = f"the stands ({extent(parcels.total_bounds)}) miss {missed}"
-    remedy = "Check that the map is this flight's, and the coordinate system of each."
-    return InputError(Problem(path, cause, remedy))
+    return InputError(
+        problem("map_misses_flight", path, extent=extent(parcels.total_bounds), missed=missed)
+    )
 
 
 def extent(bounds: Bounds) -> str:
     west, south, east, north = bounds
-    return f"x {west:.0f} to {east:.0f}, y {south:.0f} to {north:.0f}"
+    return phrase("map_extent", west=west, east=east, south=south, north=north)
 
 
 def _areas(path: Path, crs_wkt: str) -> tuple[shapely.Geometry, list[Notice]]:
     layers = read_every_layer(path, crs_wkt)
     area = shapely.union_all(np.concatenate([layer.shapes for layer in layers]))
-    return area, list(dict.fromkeys(notice for layer in layers for notice in layer.notices))
-
-
-def _natural(name: str) -> list[Any]:
-    """Orders 2 before 10."""
-    parts = re.split(r"([0-9]{1,18})", name.casefold())
-    return [[int(part) if i % 2 else part for i, part in enumerate(parts)], name]
+    return area, list(dict.fromkeys(found for layer in layers for found in layer.notices))
 
 
 def _refuse_rivals(rows: list[tuple[Any, ...]], numbers: list[int], path: Path) -> None:
@@ -109,12 +100,13 @@ def _refuse_rivals(rows: list[tuple[Any, ...]], numbers: list[int], path: Path) 
     by_outline: dict[bytes, dict[str, int]] = {}
     for (*attributes, outline), number in zip(rows, numbers, strict=True):
         by_outline.setdefault(outline, {}).setdefault(repr(attributes), number)
-    if rivals := [some(seen.values()) for seen in by_outline.values() if len(seen) > 1]:
-        cause = (
-            f"has the same outline with different attributes (features {'; '.join(rivals[:10])})"
+    if rivals := [seen.values() for seen in by_outline.values() if len(seen) > 1]:
+        raise InputError(
+            *(
+                problem("map_same_outline", path, features=features)
+                for features in rivals[:MOST_NAMED]
+            )
         )
-        remedy = "Keep one of each; draw a mixed stand as one polygon for each species."
-        raise InputError(Problem(path, cause, remedy))
 
 
 def _without_overlaps(shapes: Shapes, ids: Any, path: Path, notices: list[Notice]) -> Shapes:
@@ -133,9 +125,9 @@ def _without_overlaps(shapes: Shapes, ids: Any, path: Path, notices: list[Notice
             involved |= {ids[i], *ids[rivals[shared_m2 > SLIVER_M2]]}
     if involved:
         lost_m2 = areas - shapely.area(result)
-        names = [name for name in ids if name in involved]
+        names = dict.fromkeys(name for name in ids if name in involved)
         code = "map_overlaps" if (lost_m2 > SERIOUS_OVERLAP * areas).any() else "map_slivers"
-        notices.append(map_notice(code, path, names, lost_m2.sum() / M2_PER_HA))
+        notices.append(notice(code, file=path.name, names=names, area_ha=lost_m2.sum() / M2_PER_HA))
     return result
 
 
@@ -148,5 +140,5 @@ def _without_exclusions(
     result[touched] = polygonal(shapely.difference(shapes[touched], excluded))
     lost_m2 = (shapely.area(shapes) - shapely.area(result)).sum()
     code = "map_excluded" if lost_m2 > SLIVER_M2 else "map_excludes_nothing"
-    notices.append(map_notice(code, path, name=lost_m2 / M2_PER_HA))
+    notices.append(notice(code, file=path.name, area_ha=lost_m2 / M2_PER_HA))
     return result

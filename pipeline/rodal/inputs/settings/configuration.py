@@ -10,7 +10,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, problem
 from rodal.files.paths import portable_path
 from rodal.inputs.clouds.search import find_clouds
 from rodal.inputs.settings.problems import explain
@@ -30,8 +30,7 @@ def load_flight(path: Path | str, overrides: Mapping[str, Any] | None = None) ->
     path = Path(os.path.normpath(Path(path).absolute()))
     settings, lines = read_yaml(path)
     if not isinstance(settings, dict | None):
-        remedy = "Write one `key: value` a line, with a space after the colon; start with `clouds`."
-        raise InputError(Problem(path, "does not hold keys with their values", remedy))
+        raise InputError(problem("yaml_not_keys", path))
     settings = _merged(settings or {}, overrides or {})
     while True:
         try:

@@ -1,15 +1,19 @@
 """Turn Pydantic's findings into problems that name the line, the key and the remedy."""
 
 import difflib
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from rodal.errors import Problem
-from rodal.inputs.settings.yaml_file import Place
+from rodal.config.base import SettingError
+from rodal.errors import Problem, problem
+from rodal.glossary.terms import phrase
+from rodal.glossary.words import Words, in_language
+from rodal.inputs.settings.yaml_file import Place, at_line
 
 SPANISH_KEYS = {
     "nubes": "clouds",
@@ -30,8 +34,30 @@ SPANISH_KEYS = {
     "epsg": "crs",
 }
 MOST_PROBLEMS = 100
-MANUAL = "docs/configuration.md"
 _SHAPE_ERRORS = ("model_type", "dict_type", "tuple_type", "list_type")
+_CODES = {  # by Pydantic's name for the finding
+    "missing": "value_missing",
+    "greater_than": "value_not_above",
+    "greater_than_equal": "value_too_low",
+    "less_than": "value_not_below",
+    "less_than_equal": "value_too_high",
+    "finite_number": "value_not_finite",
+    "float_parsing": "value_not_a_number",
+    "float_type": "value_not_a_number",
+    "int_from_float": "value_not_whole",
+    "int_parsing": "value_not_whole",
+    "int_type": "value_not_whole",
+    "bool_parsing": "value_not_true_or_false",
+    "bool_type": "value_not_true_or_false",
+    "string_type": "value_not_text",
+    "path_type": "value_not_a_path",
+    "list_type": "value_not_a_list",
+    "tuple_type": "value_not_a_list",
+    "dict_type": "value_not_a_section",
+    "model_type": "value_not_a_section",
+    "too_short": "value_too_few",
+    "too_long": "value_too_many",
+}
 
 
 def explain(
@@ -52,9 +78,22 @@ def explain(
         inner = any(other[: len(place)] == place != other for other in faults)
         if (place in meant and faults[place][0]["type"] == "missing") or inner:
             continue
-        source = f"{path}, line {lines[place]}" if place and place in lines else path
-        problems.append(Problem(source, *_describe(place, faults[place], known)))
+        source = at_line(path, lines[place]) if place and place in lines else path
+        problems.append(_describe(source, place, faults[place], known))
     return problems
+
+
+def finding_problem(detail: ErrorDetails, source: str | Path) -> Problem:
+    """What is wrong with one value. The cause names neither the key nor the value."""
+    figures = detail.get("ctx", {})
+    if isinstance(error := figures.get("error"), SettingError):
+        return problem(error.code, source, **error.figures)
+    if detail["type"] == "literal_error":
+        choices = _alternatives(figures["expected"].split(" or "))
+        return problem("value_not_a_choice", source, choices=choices)
+    if detail["type"] in _CODES:
+        return problem(_CODES[detail["type"]], source, **figures)
+    return problem("value_invalid", source, reason=detail["msg"].removeprefix("Value error, "))
 
 
 def _typed_place(detail: ErrorDetails, lines: Mapping[Place, int], known: list[Place]) -> Place:
@@ -69,33 +108,53 @@ def _typed_place(detail: ErrorDetails, lines: Mapping[Place, int], known: list[P
     return place
 
 
-def _describe(place: Place, details: list[ErrorDetails], known: list[Place]) -> tuple[str, str]:
-    key, first = f"`{_dotted(place)}`", details[0]
-    inside = [k[-1] for k in known if k[:-1] == place]
+def _describe(
+    source: str | Path, place: Place, details: list[ErrorDetails], known: list[Place]
+) -> Problem:
+    key, first = _dotted(place), details[0]
+    inside = _keys_under(place, known)
     if first["type"] == "extra_forbidden":
-        return f"{key} is not a setting", _suggestion(place, known)
+        return _unknown_key(source, place, known)
     if first["type"] == "missing":
-        return f"{key} is missing", f"Add it; see {MANUAL}."
+        return problem("setting_missing", source, key=key)
     if first["type"] == "model_type" and len(details) == 1 and inside:
-        return f"{key} is a section, not a single value", f"Put under it: {_listed(inside)}."
-    telling = [d for d in details if d["type"] not in _SHAPE_ERRORS] or details
-    reasons = dict.fromkeys(d["msg"].removeprefix("Value error, ") for d in telling)
-    reason = ", or ".join(reasons).replace("or Input should be", "or")
-    reason = reason.replace("Input should", "it should").replace("valid tuple", "list")
-    reason = reason.replace(", unable to parse string as a number", "")
+        return problem("setting_is_a_section", source, key=key, names=inside)
+
+    # A value that may take several forms has a finding for each. The last gives the code.
+    telling = [detail for detail in details if detail["type"] not in _SHAPE_ERRORS] or details
+    findings = list(dict.fromkeys(finding_problem(detail, source) for detail in telling))
+    reason = findings[0].cause
+    for finding in findings[1:]:
+        reason = phrase("setting_or_else", first=reason, last=_without_opening(finding.cause))
     typed = first["input"]
-    if isinstance(typed, dict | list) or not place:
-        return f"{key}: {reason}" if place else reason, f"Correct it; see {MANUAL}."
-    return f"{key} is '{str(typed)[:80]}': {reason}", f"Correct it; see {MANUAL}."
+    if place and isinstance(typed, dict | list):
+        reason = phrase("setting_key", key=key, reason=reason)
+    elif place:
+        reason = phrase("setting_key_and_value", key=key, typed=str(typed)[:80], reason=reason)
+    return replace(findings[-1], cause=reason)
 
 
-def _suggestion(place: Place, known: list[Place]) -> str:
+def _without_opening(cause: str) -> Words:
+    opening = phrase("setting_should_be")
+    spanish = in_language(cause, "es")
+    return Words(cause.removeprefix(f"{opening} "), spanish.removeprefix(f"{opening.es} "))
+
+
+def _alternatives(choices: list[str]) -> str:
+    *first, last = choices
+    return phrase("setting_or", first=first, last=last) if first else last
+
+
+def _unknown_key(source: str | Path, place: Place, known: list[Place]) -> Problem:
+    key = _dotted(place)
     if ":" in str(place[-1]):
-        return "Put a space after the colon."
+        return problem("setting_lacks_space", source, key=key)
     if meant := _meant(place, known):
-        return f"Did you mean {' or '.join(f'`{_dotted(key)}`' for key in meant[:3])}?"
-    beside = [key[-1] for key in known if key[:-1] == place[:-1]]
-    return f"Use one of: {_listed(beside)}." if beside else f"Remove it; see {MANUAL}."
+        choices = _alternatives([f"`{_dotted(other)}`" for other in meant[:3]])
+        return problem("setting_misspelt", source, key=key, choices=choices)
+    if beside := _keys_under(place[:-1], known):
+        return problem("setting_unknown", source, key=key, names=beside)
+    return problem("setting_stray", source, key=key)
 
 
 def _meant(place: Place, known: list[Place]) -> list[Place]:
@@ -119,7 +178,7 @@ def _keys(annotation: Any, above: Place, typed: Collection[Place]) -> Iterator[P
             yield from _keys(field.annotation, place, typed)
     elif origin in (dict, list, tuple):
         for entry in (place for place in typed if place and place[:-1] == above):
-            yield from _keys(arguments[origin is dict], entry, typed)
+            yield from _keys(arguments[1] if origin is dict else arguments[0], entry, typed)
     else:
         for argument in arguments:
             yield from _keys(argument, above, typed)
@@ -130,5 +189,5 @@ def _dotted(place: Place) -> str:
     return "".join(parts).removeprefix(".")
 
 
-def _listed(names: Iterable[str | int]) -> str:
-    return ", ".join(dict.fromkeys(map(str, names)))
+def _keys_under(section: Place, known: list[Place]) -> list[str | int]:
+    return list(dict.fromkeys(key[-1] for key in known if key[:-1] == section))

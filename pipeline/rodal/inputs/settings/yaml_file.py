@@ -11,7 +11,8 @@ from typing import Any
 
 import yaml
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, Problem, problem
+from rodal.glossary.terms import phrase
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
@@ -45,11 +46,9 @@ def _read_text(path: Path) -> str:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
     except OSError as error:
-        remedy = "Name the flight's YAML file; `rodal init FOLDER` writes one."
-        raise InputError(Problem(path, f"cannot be read ({error.strerror})", remedy)) from None
+        raise InputError(problem("yaml_unreadable", path, reason=error.strerror)) from None
     if len(raw) > MAX_BYTES:
-        cause = f"is larger than the {MAX_BYTES:,} bytes allowed for a configuration"
-        raise InputError(Problem(path, cause, "Name the flight's YAML file."))
+        raise InputError(problem("yaml_too_large", path, most=MAX_BYTES))
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = raw.decode("utf-16", errors="replace")
     else:  # each byte that is not UTF-8 was typed in Windows-1252
@@ -106,24 +105,21 @@ class _Loader(yaml.SafeLoader):
         return node
 
 
-def _too_deep(path: Path) -> Problem:
-    cause = f"is nested more than {MAX_DEPTH} levels deep"
-    return Problem(path, cause, "Check its brackets, indentation and aliases.")
+def at_line(path: Path, line: int) -> str:
+    return phrase("setting_line", file=path, line=line)
 
 
 def _syntax_problem(path: Path, error: yaml.YAMLError) -> Problem:
     if isinstance(error, _TooDeepError):
-        return _too_deep(path)
+        return problem("yaml_too_deep", path, most=MAX_DEPTH)
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
-        return Problem(path, "is not a text file", "Name the flight's YAML file.")
+        return problem("yaml_not_text", path)
     mark = error.context_mark or error.problem_mark
-    lines = sorted({mark.line + 1, error.problem_mark.line + 1})
-    return Problem(
-        f"{path}, line {' to '.join(map(str, lines))}",
-        f"is not valid YAML: {', '.join(filter(None, [error.context, error.problem]))}",
-        "Write `key: value` with a space after the colon, line up the keys of a section, and put "
-        "quotes round a value that begins with * or holds a colon.",
-    )
+    first, last = sorted([mark.line + 1, error.problem_mark.line + 1])
+    place = at_line(path, first)
+    if last > first:
+        place = phrase("setting_lines", file=path, first=first, last=last)
+    return problem("yaml_invalid", place, reasons=filter(None, [error.context, error.problem]))
 
 
 class _Document:
@@ -136,10 +132,9 @@ class _Document:
     def convert(self, node: yaml.Node, place: Place, depth: int = 1) -> Any:
         self.n_values += 1
         if depth > MAX_DEPTH:
-            raise InputError(_too_deep(self.path))
+            raise InputError(problem("yaml_too_deep", self.path, most=MAX_DEPTH))
         if self.n_values > MAX_VALUES:
-            cause = f"holds more than {MAX_VALUES:,} values once its aliases are expanded"
-            raise InputError(Problem(self.path, cause, "Remove the aliases of aliases."))
+            raise InputError(problem("yaml_too_many_values", self.path, most=MAX_VALUES))
         self.lines.setdefault(place, node.start_mark.line + 1)
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, place, depth)
@@ -150,29 +145,29 @@ class _Document:
 
     def _mapping(self, node: yaml.MappingNode, place: Place, depth: int) -> dict[str, Any]:
         inherited: dict[str, Any] = {}
-        own: dict[str, Any] = {}
+        written: dict[str, Any] = {}
         for key, value in _rejoin_decimals(node.value):
             line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarNode):
-                self._refuse(line, "has a list or a section as a key", "Write `key: value`.")
+                self.problems.append(problem("yaml_key_not_a_name", at_line(self.path, line)))
             elif key.value == _MERGE:
                 merged = self.convert(value, place, depth + 1)
                 for section in merged if isinstance(merged, list) else [merged]:
                     if isinstance(section, dict):
                         inherited = section | inherited
                     else:
-                        self._refuse(line, "merges what is not a section", "Remove the `<<`.")
-            elif key.value in own:
+                        self.problems.append(problem("yaml_bad_merge", at_line(self.path, line)))
+            elif key.value in written:
                 first = self.lines[*place, key.value]
-                cause = f"`{key.value}` is given again, after line {first}"
-                self._refuse(line, cause, "Keep one, or join the two sections.")
+                self.problems.append(
+                    problem(
+                        "yaml_key_repeated", at_line(self.path, line), key=key.value, first=first
+                    )
+                )
             else:
                 self.lines[*place, key.value] = line
-                own[key.value] = self.convert(value, (*place, key.value), depth + 1)
-        return inherited | own
-
-    def _refuse(self, line: int, cause: str, remedy: str) -> None:
-        self.problems.append(Problem(f"{self.path}, line {line}", cause, remedy))
+                written[key.value] = self.convert(value, (*place, key.value), depth + 1)
+        return inherited | written
 
 
 def _rejoin_decimals(pairs: list[tuple[yaml.Node, yaml.Node]]) -> list[tuple[yaml.Node, yaml.Node]]:

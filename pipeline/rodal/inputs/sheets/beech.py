@@ -1,11 +1,12 @@
 """Users' own beech itineraries and diameter distributions."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, Problem, problem
 from rodal.growth.beech.cohorts import Cohorts
-from rodal.growth.beech.schedule import Schedule, faults, schedule_of
+from rodal.growth.beech.schedule import Schedule, cut_problems, schedule_of
 from rodal.inputs.sheets.reader import Column, Sheet, fold, length_units, read_sheet
 
 _WORDS: dict[str, dict[str, tuple[str, ...]]] = {
@@ -47,14 +48,14 @@ def read_schedules(path: Path | None) -> dict[str, Schedule]:
     sheet = read_sheet(path, _SCHEDULE)
     table = sheet.table
     if table.empty:
-        raise InputError(sheet.problem([], None, "has no cuts.", "Add one row for each cut."))
+        raise InputError(problem("itinerary_no_cuts", sheet.source))
     problems = [p for column, words in _WORDS.items() for p in _translate(sheet, column, words)]
-    if len(rows := table.index[table["age_years"] % 1 != 0]):
-        problems.append(sheet.problem(rows, "age_years", "is not whole.", "Round it to a year."))
+    problems += sheet.problems_in(
+        "itinerary_age_not_whole", table["age_years"] % 1 != 0, "age_years"
+    )
     partial = table["action"].isin(["clean", "thin"])
     for column in ("basis", "value"):
-        if len(rows := table.index[partial & table[column].isna()]):
-            problems.append(sheet.problem(rows, column, "has no value.", "Fill it in."))
+        problems += sheet.problems_in("cell_blank", partial & table[column].isna(), column)
     if problems:
         raise InputError(*problems)
 
@@ -63,11 +64,11 @@ def read_schedules(path: Path | None) -> dict[str, Schedule]:
     for name, cuts in table.groupby(names, sort=False):
         schedules[name] = schedule_of(name, cuts)
         problems += [
-            sheet.problem([cuts.index[i]], None, f"{cause}.", remedy)
-            for i, cause, remedy in faults(schedules[name].cuts)
+            replace(found, source=sheet.place([cuts.index[position]]))
+            for position, found in cut_problems(schedules[name].cuts)
         ]
         problems += [
-            sheet.problem(cuts.index, column, f"changes within {name}.", "Give it only once.")
+            problem("itinerary_value_changes", sheet.place(cuts.index, column), name=name)
             for column in ("mode", "site_index_m", "initial_stems_ha")
             if cuts[column].nunique() > 1
         ]
@@ -80,18 +81,17 @@ def read_diameters(path: Path) -> Cohorts:
     """A stand table: each row a diameter and its stems per hectare."""
     sheet = read_sheet(path, _DIAMETERS)
     if sheet.table["stems_ha"].sum() < 1:
-        raise InputError(sheet.problem([], "stems_ha", "has no trees.", "Give stems per hectare."))
+        raise InputError(problem("stand_table_no_trees", sheet.place(column="stems_ha")))
     return Cohorts.of(sheet.table["dbh_cm"].to_numpy(), sheet.table["stems_ha"].to_numpy())
 
 
 def _translate(sheet: Sheet, column: str, words: Mapping[str, tuple[str, ...]]) -> list[Problem]:
-    """Replace a column's words by our own, and blanks by NaN."""
+    """Replace a column's words by the standard ones, and blanks by NaN."""
     meanings = {fold(typed): word for word, others in words.items() for typed in (word, *others)}
     typed = sheet.table[column]
     sheet.table[column] = typed.map(fold).map(meanings).astype(object)
     unknown = typed[sheet.table[column].isna() & (typed.map(fold) != "")]
-    remedy = f"Use one of: {', '.join(words)}."
     return [
-        sheet.problem(rows.index, column, f"'{word}' is not known.", remedy)
+        problem("cell_unknown_word", sheet.place(rows.index, column), typed=word, known=words)
         for word, rows in unknown.groupby(unknown)
     ]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rodal.errors import InputError, Problem
+from rodal.errors import InputError, Problem, problem
 
 MAX_MEGABYTES = 50
 """Largest sheet that is read, after unzipping: several hundred thousand rows."""
@@ -19,7 +19,6 @@ MAX_MEGABYTES = 50
 Cell = str | float
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
-_SAVE_AGAIN = "Save it again as CSV or as an .xlsx workbook without a password."
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Grid:
     rows: dict[int, list[Cell]]  # by the row number that an editor shows; no empty rows
     worksheet: str = ""
     separator: str = ""
-    damage: str = ""  # why the text could not be cut to its end
+    damage: Problem | None = None  # why the text could not be cut to its end
 
 
 def read_grids(path: Path) -> list[Grid]:
@@ -38,20 +37,20 @@ def read_grids(path: Path) -> list[Grid]:
         _check_size(path, path.stat().st_size)
         data = path.read_bytes()
     except OSError as error:
-        cause = f"cannot be opened ({error.strerror})."
-        raise InputError(Problem(path, cause, "Check the path of the file.")) from None
+        raise InputError(problem("sheet_unopened", path, reason=error.strerror)) from None
     if data.startswith(_OLD_EXCEL_MARK):
-        raise InputError(Problem(path, "is an old .xls or a locked workbook.", _SAVE_AGAIN))
+        raise InputError(problem("sheet_old_or_locked", path))
     if data.startswith(b"PK\x03\x04"):
         return _worksheets(path, data)
     text = _decode(data)
-    return [_cut(text, separator) for separator in ",;\t|"]
+    return [_cut(path, text, separator) for separator in ",;\t|"]
 
 
 def _check_size(path: Path, size_bytes: int) -> None:
     if size_bytes > MAX_MEGABYTES * 1e6:
-        cause = f"holds {size_bytes / 1e6:.0f} MB; sheets of up to {MAX_MEGABYTES} MB are read."
-        raise InputError(Problem(path, cause, "Remove the columns and worksheets not needed."))
+        raise InputError(
+            problem("sheet_too_large", path, size_mb=size_bytes / 1e6, most_mb=MAX_MEGABYTES)
+        )
 
 
 def _decode(data: bytes) -> str:
@@ -74,7 +73,7 @@ def _tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", visible).split())
 
 
-def _cut(text: str, separator: str) -> Grid:
+def _cut(path: Path, text: str, separator: str) -> Grid:
     lines = io.StringIO(text, newline=None)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows: dict[int, list[Cell]] = {}
@@ -83,13 +82,13 @@ def _cut(text: str, separator: str) -> Grid:
         for cells in reader:
             # An unclosed quote swallows the rows below it, separators and all.
             if any("\n" in cell and cell.count(separator) >= len(cells) > 1 for cell in cells):
-                return Grid(rows, "", separator, f"row {number} opens a quote and leaves it open.")
+                return Grid(rows, "", separator, problem("sheet_open_quote", path, row=number))
             row: list[Cell] = [_tidy(cell) for cell in cells]
             if any(row) and not str(row[0]).startswith("```"):
                 rows[number] = row
             number = reader.line_num + 1
     except csv.Error:
-        return Grid(rows, "", separator, f"row {number} is not a row of a table.")
+        return Grid(rows, "", separator, problem("sheet_not_a_table", path, row=number))
     return Grid(rows, "", separator)
 
 
@@ -108,7 +107,7 @@ def _worksheets(path: Path, data: bytes) -> list[Grid]:
     except InputError:
         raise
     except Exception as error:  # openpyxl lets the errors of zip, XML and its own parsers through
-        raise InputError(Problem(path, "is not a readable .xlsx workbook.", _SAVE_AGAIN)) from error
+        raise InputError(problem("sheet_damaged_workbook", path)) from error
 
 
 def _worksheet(values: Any, formulas: Any) -> Grid:

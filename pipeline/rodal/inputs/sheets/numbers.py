@@ -16,6 +16,10 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([., ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?
 _PLAIN = re.compile(r"\d+|\d*([.,])\d+|\d+[.,]")
 
 
+class CellError(ValueError):
+    """A cell that cannot be read. The argument is the code of the problem."""
+
+
 @dataclass(frozen=True)
 class Marks:
     """The decimal and thousands marks that some cells show beyond doubt."""
@@ -43,7 +47,7 @@ def marks_in(cells: Iterable[Cell]) -> Marks:
 
 
 def parse_number(cell: Cell, marks: Marks) -> tuple[float, str]:
-    """The value and the unit typed beside it; NaN for a blank. Raises ValueError with the cause.
+    """The value and the unit typed beside it; NaN for a blank. Raises CellError.
 
     `1.234` is read only when the marks seen in the other cells settle what it means.
     """
@@ -53,19 +57,19 @@ def parse_number(cell: Cell, marks: Marks) -> tuple[float, str]:
         return math.nan, ""
     parts = _parts(cell)
     if parts is None:
-        raise ValueError("is not a number")
+        raise CellError("cell_not_a_number")
     sign, digits, exponent, unit = parts.groups("")
     if (either := _EITHER.fullmatch(digits)) and not exponent:
         is_decimal, is_thousands = either[1] in marks.decimal, either[1] in marks.thousands
         if is_decimal == is_thousands:
-            raise ValueError("could have decimals or thousands")
+            raise CellError("cell_decimals_or_thousands")
         digits = digits.replace(either[1], "") if is_thousands else digits
     elif not _PLAIN.fullmatch(digits):
         grouped = _GROUPED.fullmatch(digits)
         if grouped is None:
-            raise ValueError("is not a number")
+            raise CellError("cell_not_a_number")
         digits = digits.replace(grouped[1], "")
     value = float(sign + digits.replace(",", ".") + exponent)
     if math.isinf(value):
-        raise ValueError("is not a number")
+        raise CellError("cell_not_a_number")
     return value, unit

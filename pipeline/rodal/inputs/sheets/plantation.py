@@ -7,12 +7,14 @@ import pandas as pd
 
 from rodal.allometry.names import plain
 from rodal.allometry.species import find_species
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, Problem, collecting, problem
 from rodal.growth.plantation.trees import BREAST_HEIGHT_M, MEASURES
 from rodal.inputs.sheets.reader import Column, Sheet, fold, length_units, read_sheet
 
 _M, _CM = length_units("m"), length_units("cm")
-_PLOT_ID = Column("plot_id", ("plot", "parcela", "id parcela", "nº parcela"), True, True)
+_PLOT_ID = Column(
+    "plot_id", ("plot", "parcela", "id parcela", "nº parcela"), text=True, required=True
+)
 _PLOTS = (
     _PLOT_ID,
     Column("radius_m", ("radio",), units=_M, low=1, high=50),
@@ -53,42 +55,33 @@ def read_plots(path: Path, area_ha: float | None) -> pd.DataFrame:
     sheet = read_sheet(path, _PLOTS)
     table = sheet.table
     if table.empty:
-        raise InputError(sheet.problem([], None, "has no plots.", "Add one row for each plot."))
+        raise InputError(problem("young_plots_none", sheet.source))
     circle_m2 = math.pi * table["radius_m"] ** 2
     table["area_m2"] = table["area_m2"].fillna(circle_m2)
-    faults = [
-        (table["plot_id"].duplicated(keep=False), "plot_id", "is repeated.", "List each once."),
-        (table["area_m2"].isna(), None, "has no size.", "Give radius_m or area_m2."),
-        (
-            (table["area_m2"] / circle_m2 - 1).abs() > 0.02,
-            "area_m2",
-            "is not that of the radius.",
-            "Give only one of them.",
-        ),
+    repeated = table["plot_id"].duplicated(keep=False)
+    unlike_circle = (table["area_m2"] / circle_m2 - 1).abs() > 0.02
+    problems = [
+        *sheet.problems_in("young_plot_repeated", repeated, "plot_id"),
+        *sheet.problems_in("young_plot_no_size", table["area_m2"].isna()),
+        *sheet.problems_in("young_plot_two_sizes", unlike_circle, "area_m2"),
     ]
     stratified = table["stratum_area_ha"].notna().any()
-    if stratified == (area_ha is not None):
-        cause = "the area is given twice." if stratified else "the plantation's area is not given."
-        remedy = "Give --area-ha for a systematic design, or else stratum and stratum_area_ha."
-        raise InputError(sheet.problem([], None, cause, remedy))
+    if stratified and area_ha is not None:
+        raise InputError(problem("young_plots_area_twice", sheet.source))
+    if not stratified and area_ha is None:
+        raise InputError(problem("young_plots_no_area", sheet.source))
     if stratified:
         # Two spellings of one stratum would count its area twice.
         table["stratum"] = table.groupby(table["stratum"].map(plain))["stratum"].transform("first")
         areas = table.groupby("stratum")["stratum_area_ha"]
         unnamed = (table["stratum"] == "") & (areas.ngroups > 1)
-        faults += [
-            (unnamed, "stratum", "has no value.", "Name every plot's stratum."),
-            (
-                (areas.transform("nunique") != 1) & ~unnamed,
-                "stratum_area_ha",
-                "is missing or changes within a stratum.",
-                "Give each stratum one area.",
-            ),
-        ]
+        unclear = (areas.transform("nunique") != 1) & ~unnamed
+        problems += sheet.problems_in("young_plot_no_stratum", unnamed, "stratum")
+        problems += sheet.problems_in("young_plots_stratum_area", unclear, "stratum_area_ha")
         table["stratum_area_ha"] = areas.transform("first")
     else:
         table["stratum"], table["stratum_area_ha"] = "", area_ha
-    if problems := _problems(sheet, faults):
+    if problems:
         raise InputError(*problems)
     return table[["plot_id", "stratum", "stratum_area_ha", "area_m2"]]
 
@@ -104,43 +97,27 @@ def read_plants(path: Path, species: str | None, plot_ids: pd.Series | None) -> 
         math.pi / 4 * table["crown_diameter_m"] ** 2
     )
     table["species"] = table["species"].replace("", species or "")
-    faults = [
-        (alive & ~status.isin(_ALIVE), "status", "is not known.", "Write alive or dead."),
-        (alive & (table["species"] == ""), "species", "has no value.", "Fill it or use --species."),
-        (
-            alive & table[list(MEASURES)].isna().all(axis=1),
-            None,
-            "has no measurement.",
-            "Give a height or diameter, or the status dead. An empty plot needs no row here.",
-        ),
-        (
-            (table["height_m"] < BREAST_HEIGHT_M) & (table["dbh_cm"] > 0),
-            "dbh_cm",
-            "is given for a plant under 1.30 m.",
-            "Put a diameter at the root collar in rcd_cm.",
-        ),
+    unmeasured = table[list(MEASURES)].isna().all(axis=1)
+    too_short = (table["height_m"] < BREAST_HEIGHT_M) & (table["dbh_cm"] > 0)
+    problems = [
+        *sheet.problems_in("plant_unknown_status", alive & ~status.isin(_ALIVE), "status"),
+        *sheet.problems_in("plant_no_species", alive & (table["species"] == ""), "species"),
+        *sheet.problems_in("plant_unmeasured", alive & unmeasured),
+        *sheet.problems_in("plant_too_short_for_dbh", too_short, "dbh_cm"),
     ]
     if plot_ids is not None:
-        unknown = ~table["plot_id"].isin(plot_ids)
-        faults.append((unknown, "plot_id", "is not in the sheet of plots.", "Spell them alike."))
-    problems = _problems(sheet, faults) + _unit_problems(sheet)
+        unlisted = ~table["plot_id"].isin(plot_ids)
+        problems += sheet.problems_in("plant_unlisted_plot", unlisted, "plot_id")
+    problems += _unit_problems(sheet)
     if table.empty:
-        problems.append(sheet.problem([], None, "has no plants.", "Add one row for each plant."))
+        problems.append(problem("plants_none", sheet.source))
     for typed, rows in table[alive & (table["species"] != "")].groupby("species"):
         with collecting(problems):
-            place = sheet.problem(rows.index, "species", "", "").source
+            place = sheet.place(rows.index, "species")
             table.loc[rows.index, "species"] = find_species(typed, place).name
     if problems:
         raise InputError(*problems)
     return sheet
-
-
-def _problems(sheet: Sheet, faults: list[tuple[pd.Series, str | None, str, str]]) -> list[Problem]:
-    return [
-        sheet.problem(rows.index[rows], column, cause, remedy)
-        for rows, column, cause, remedy in faults
-        if rows.any()
-    ]
 
 
 def _unit_problems(sheet: Sheet) -> list[Problem]:
@@ -150,7 +127,6 @@ def _unit_problems(sheet: Sheet) -> list[Problem]:
         ratio = (100 * table["height_m"] / table[column].where(table[column] > 0)).dropna()
         high = _SLENDERNESS[1] if column == "rcd_cm" else math.inf  # DBH starts from 0 at 1.30 m
         if len(ratio) and not _SLENDERNESS[0] <= ratio.median() <= high:
-            cause = f"makes the plants {ratio.median():.0f} times as tall as they are thick."
-            remedy = "State the units in the headers, such as 'rcd (mm)' and 'height (cm)'."
-            problems.append(sheet.problem([], column, cause, remedy))
+            place = sheet.place(column=column)
+            problems.append(problem("plants_odd_slenderness", place, ratio=ratio.median()))
     return problems

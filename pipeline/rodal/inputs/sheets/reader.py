@@ -12,29 +12,51 @@ be settled from the file is an InputError that names the row and the column.
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 
-from rodal.errors import InputError, Problem
-from rodal.inputs.sheets.cells import Cell
-from rodal.inputs.sheets.headers import (
-    Column,
-    as_text,
-    find_header,
-    fold,
-    header_problems,
-    known_unit,
-    length_units,
-    name_some,
-)
-from rodal.inputs.sheets.numbers import Marks, marks_in, parse_number
+from rodal.errors import InputError, Problem, problem
+from rodal.glossary.terms import phrase
+from rodal.inputs.sheets.cells import Cell, Grid, read_grids
+from rodal.inputs.sheets.numbers import CellError, Marks, marks_in, parse_number
 
-__all__ = ["Column", "Sheet", "fold", "length_units", "name_some", "read_sheet"]
-
+HEADER_SEARCH_ROWS = 40
+_METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "metros": 1.0, "in": 0.0254, "ft": 0.3048}
+_FILLERS = {"de", "del", "la", "el", "en", "of", "the"}
 _SUMMARIES = {"total", "totals", "totales", "suma", "sum", "media", "promedio", "mean", "average"}
+
+
+def length_units(unit: str) -> dict[str, float]:
+    """Factors from the usual units of length to this one, for `Column.units`."""
+    return {name: metres / _METRES[unit] for name, metres in _METRES.items()}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column to look for. Case, accents, spaces and punctuation in headers do not matter."""
+
+    name: str
+    aliases: tuple[str, ...] = ()
+    text: bool = False
+    required: bool = False  # the header must be there, and a value in every row
+    units: Mapping[str, float] = field(default_factory=dict)  # a unit stated, and its factor
+    low: float = -math.inf
+    high: float = math.inf
+    vague_aliases: tuple[str, ...] = ()  # such as "id": taken only when no other header fits
+
+
+@lru_cache(maxsize=4096)
+def fold(text: str) -> str:
+    """Text without case, accents, spaces or punctuation, for comparing names."""
+    plain = unicodedata.normalize("NFKD", re.sub("[°º]", "o", text).replace("%", " pct").casefold())
+    words = re.findall(r"[^\W_]+", "".join(c for c in plain if not unicodedata.combining(c)))
+    return "".join(word for word in words if word not in _FILLERS) or "".join(words)
 
 
 @dataclass(frozen=True)
@@ -47,15 +69,22 @@ class Sheet:
     units: dict[str, str]  # of the columns whose unit the file states
     set_aside: tuple[int, ...] = ()  # rows of totals, and repeated headers
 
-    def problem(self, rows: Iterable[int], column: str | None, cause: str, remedy: str) -> Problem:
-        """A problem that names the file, these rows and the column."""
+    def place(self, rows: Iterable[int] = (), column: str | None = None) -> str:
+        """The source of a problem: the file, these rows and the column, in both languages."""
         numbers = list(rows)
         place = self.source
         if numbers:
-            place += ", row" + "s" * (len(numbers) > 1) + " " + name_some(numbers)
+            place = phrase(
+                "sheet_rows" if len(numbers) > 1 else "sheet_row", place=place, rows=numbers
+            )
         if column:
-            place += f", column '{self.headers.get(column, column)}'"
-        return Problem(place, cause, remedy)
+            place = phrase("sheet_column", place=place, header=self.headers.get(column, column))
+        return place
+
+    def problems_in(self, code: str, wrong: pd.Series, column: str | None = None) -> list[Problem]:
+        """The problem of this code in the rows where `wrong` is true; none without any."""
+        rows = wrong.index[wrong]
+        return [problem(code, self.place(rows, column))] if len(rows) else []
 
 
 def read_sheet(
@@ -71,11 +100,13 @@ def read_sheet(
     A table with a header and no rows is returned empty. Files over 50 MB are refused.
     """
     needs = [*needs, *([column.name] for column in columns if column.required)]
-    header = find_header(path, columns, mapping or {}, worksheet, needs)
+    header = _find_header(path, columns, mapping or {}, worksheet, needs)
     grid = header.grid
-    source = f"{path}, worksheet '{grid.worksheet}'" if grid.worksheet else str(path)
-    titles = [as_text(cell) for cell in grid.rows[header.row]]
-    problems = header_problems(source, header, titles, columns, mapping or {}, needs)
+    source = (
+        phrase("sheet_worksheet", place=path, name=grid.worksheet) if grid.worksheet else str(path)
+    )
+    titles = [_as_text(cell) for cell in grid.rows[header.row]]
+    problems = _header_problems(source, header, titles, columns, mapping or {}, needs)
     if problems:
         raise InputError(*problems)
 
@@ -90,9 +121,7 @@ def read_sheet(
     table = pd.DataFrame(index=pd.Index(list(rows), name="row", dtype="int64"))
     sheet = Sheet(source, table, {n: titles[at] for n, (at, _) in found.items()}, units, set_aside)
     if overlong := _overlong(rows, len(titles), grid.separator):
-        cause = "has more cells than the header."
-        remedy = "Quote values that hold the separator, such as decimal commas, or save as .xlsx."
-        raise InputError(sheet.problem(overlong, None, cause, remedy))
+        raise InputError(problem("sheet_extra_cells", sheet.place(overlong)))
 
     cells = {name: [_at(row, at) for row in rows.values()] for name, (at, _) in found.items()}
     marks = marks_in(cell for c in columns if not c.text for cell in cells.get(c.name, ()))
@@ -101,16 +130,148 @@ def read_sheet(
     for column in columns:
         typed = cells.get(column.name, [""] * len(rows))
         if column.text:
-            table[column.name] = pd.Series(map(as_text, typed), table.index, dtype="str")
+            table[column.name] = pd.Series(map(_as_text, typed), table.index, dtype="str")
         else:
             table[column.name] = _numbers(sheet, column, typed, marks, problems)
         if column.required:
             blank = [n for n, cell in zip(rows, typed, strict=True) if _is_blank(cell, column)]
             if blank:
-                problems.append(sheet.problem(blank, column.name, "has no value.", "Fill it in."))
+                problems.append(problem("cell_blank", sheet.place(blank, column.name)))
     if problems:
         raise InputError(*problems)
     return sheet
+
+
+@dataclass(frozen=True)
+class _Header:
+    grid: Grid
+    row: int
+    matches: dict[str, list[tuple[int, str]]]  # a column's best cells: position and unit
+
+
+def _as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _known_unit(column: Column, typed: str) -> str | None:
+    return next((unit for unit in column.units if fold(unit) == fold(typed)), None)
+
+
+def _spellings(column: Column, mapping: Mapping[str, str]) -> dict[str, tuple[int, str]]:
+    """Each folded header that means this column, with its rank (0 is best) and its unit."""
+    if column.name in mapping:
+        header = mapping[column.name]
+        ending = re.search(r"[\s_(\[]([^\s_()\[\]]+)[)\]]?$", header)
+        unit = _known_unit(column, ending[1]) if ending else None
+        return {fold(header): (0, unit or "")}
+    stem, _, suffix = column.name.rpartition("_")
+    has_unit = bool(stem) and suffix in column.units
+    usual = (stem if has_unit else column.name, *column.aliases)
+    spellings: dict[str, tuple[int, str]] = {}
+    for rank, names in ((2, column.vague_aliases), (1, usual)):
+        spellings |= {fold(f"{n} {unit}"): (rank, unit) for n in names for unit in column.units}
+        spellings |= {fold(name): (rank, "") for name in names}
+    return spellings | {fold(column.name): (0, suffix if has_unit else "")}
+
+
+def _match(
+    row: Sequence[Cell], spellings: Mapping[str, Mapping[str, tuple[int, str]]]
+) -> dict[str, list[tuple[int, str]]]:
+    ranked: dict[str, list[tuple[int, int, str]]] = {}
+    for position, cell in enumerate(row):
+        title = _as_text(cell)
+        bracket = re.fullmatch(r"([^(\[]+)[(\[]([^(\[]*)[)\]]", title)
+        whole, stem = fold(title), fold(bracket[1]) if bracket else ""
+        for name, known in spellings.items():
+            if whole in known:
+                ranked.setdefault(name, []).append((known[whole][0], position, known[whole][1]))
+            elif bracket and stem in known:
+                unit = known[stem][1] or bracket[2]
+                ranked.setdefault(name, []).append((known[stem][0] + 3, position, unit))
+    mapped = {at: name for name, hits in ranked.items() for rank, at, _ in hits if rank == 0}
+    matches = {}
+    for name, hits in ranked.items():
+        if free := [hit for hit in hits if mapped.get(hit[1], name) == name]:
+            matches[name] = [(at, unit) for rank, at, unit in free if rank == min(free)[0]]
+    return matches
+
+
+def _find_header(
+    path: Path,
+    columns: Sequence[Column],
+    mapping: Mapping[str, str],
+    worksheet: str | None,
+    needs: Sequence[Sequence[str]],
+) -> _Header:
+    grids = read_grids(path)
+    if worksheet is not None:
+        names = [grid.worksheet for grid in grids if grid.worksheet] or [phrase("sheet_none")]
+        grids = [grid for grid in grids if fold(grid.worksheet) == fold(worksheet)]
+        if not grids:
+            raise InputError(problem("sheet_no_worksheet", path, name=worksheet, names=names))
+    spellings = {column.name: _spellings(column, mapping) for column in columns}
+
+    def merit(header: _Header) -> tuple[int, int]:
+        return sum(bool(header.matches.keys() & group) for group in needs), len(header.matches)
+
+    headers = [
+        max(
+            (
+                _Header(grid, number, _match(row, spellings))
+                for number, row in islice(grid.rows.items(), HEADER_SEARCH_ROWS)
+            ),
+            key=merit,
+        )
+        for grid in grids
+        if grid.rows
+    ]
+    if not headers:
+        raise InputError(problem("sheet_empty", path))
+    best = max(headers, key=merit)
+    rivals = [
+        header.grid.worksheet
+        for header in headers
+        if header.grid.worksheet
+        and merit(header)[0] == merit(best)[0]
+        and merit(header)[1] >= max(merit(best)[1] - 1, 2)
+    ]
+    if len(rivals) > 1:
+        raise InputError(problem("sheet_several_worksheets", path, names=rivals))
+    return best
+
+
+def _header_problems(
+    source: str,
+    header: _Header,
+    titles: Sequence[str],
+    columns: Sequence[Column],
+    mapping: Mapping[str, str],
+    needs: Sequence[Sequence[str]],
+) -> list[Problem]:
+    place = phrase("sheet_row", place=source, rows=header.row)
+    seen = [title[:30] for title in titles[:30] if title and title.isprintable()]
+    lacking = {group[0] for group in needs if not header.matches.keys() & group}
+    problems = [header.grid.damage] if header.grid.damage else []
+    nothing_found = not needs and not header.matches
+    for column in columns:
+        hits = header.matches.get(column.name, [])
+        if len(hits) > 1:
+            *first, last = (f"'{titles[position]}'" for position, _ in hits)
+            problems.append(
+                problem("sheet_rival_columns", place, first=first, last=last, column=column.name)
+            )
+        elif hits:
+            position, unit = hits[0]
+            if unit and column.units and _known_unit(column, unit) is None:
+                problems.append(
+                    problem(
+                        "sheet_unknown_unit", place, header=titles[position], units=column.units
+                    )
+                )
+        elif column.name in lacking or column.name in mapping or nothing_found:
+            wanted = mapping.get(column.name, column.name)
+            problems.append(problem("sheet_no_column", place, wanted=wanted, headers=seen))
+    return problems
 
 
 def _at(row: Sequence[Cell], position: int) -> Cell:
@@ -120,7 +281,7 @@ def _at(row: Sequence[Cell], position: int) -> Cell:
 def _is_blank(cell: Cell, column: Column) -> bool:
     try:
         return cell == "" if column.text else math.isnan(parse_number(cell, Marks())[0])
-    except ValueError:
+    except CellError:
         return False
 
 
@@ -128,10 +289,10 @@ def _units_row(
     row: Sequence[Cell], columns: Sequence[Column], found: Mapping[str, tuple[int, str]]
 ) -> dict[str, str]:
     """The units, if the row below the header holds them and no number."""
-    typed = {c.name: as_text(_at(row, found[c.name][0])) for c in columns if c.name in found}
+    typed = {c.name: _as_text(_at(row, found[c.name][0])) for c in columns if c.name in found}
     if any(re.match(r"[-+.,]?\d", text) for text in typed.values()):
         return {}
-    units = {c.name: known_unit(c, typed[c.name]) for c in columns if typed.get(c.name)}
+    units = {c.name: _known_unit(c, typed[c.name]) for c in columns if typed.get(c.name)}
     return {name: unit for name, unit in units.items() if unit}
 
 
@@ -140,7 +301,7 @@ def _not_data(rows: Mapping[int, list[Cell]], header: list[Cell]) -> tuple[int, 
     numbers = {number for number, row in rows.items() if row == header}
     for number in reversed(list(rows)):
         label = next(cell for cell in rows[number] if cell != "")
-        if fold(as_text(label)) not in _SUMMARIES:
+        if fold(_as_text(label)) not in _SUMMARIES:
             break
         numbers.add(number)
     return tuple(sorted(numbers))
@@ -157,9 +318,10 @@ def _overlong(rows: Mapping[int, list[Cell]], width: int, separator: str) -> lis
 def _numbers(
     sheet: Sheet, column: Column, cells: list[Cell], file_marks: Marks, problems: list[Problem]
 ) -> pd.Series:
-    own = marks_in(cells)
-    marks = own if own.decimal or own.thousands - {" "} else file_marks
-    stated = known_unit(column, sheet.units.pop(column.name, "")) if column.units else None
+    marks = marks_in(cells)
+    if not marks.decimal and marks.thousands <= {" "}:  # the column itself settles nothing
+        marks = file_marks
+    stated = _known_unit(column, sheet.units.pop(column.name, "")) if column.units else None
     if stated:
         sheet.units[column.name] = stated
     values = []
@@ -167,22 +329,24 @@ def _numbers(
     for row, cell in zip(sheet.table.index, cells, strict=True):
         try:
             value, beside = parse_number(cell, marks)
-            unit = known_unit(column, beside) if beside else stated
+            unit = _known_unit(column, beside) if beside else stated
             if beside and unit is None:
-                raise ValueError("is not a number in a known unit")
+                raise CellError("cell_unknown_unit")
             if unit:
                 sheet.units.setdefault(column.name, unit)
                 value = round(value * column.units[unit], 10)  # so that 283 mm is exactly 28.3 cm
             if value < column.low or value > column.high:
-                raise ValueError(f"is outside {column.low:g} to {column.high:g} ({column.name})")
-        except ValueError as error:
+                raise CellError("cell_out_of_range")
+        except CellError as error:
             faults.setdefault(str(error), {})[row] = cell
             value = math.nan
         values.append(value)
-    for cause, bad in faults.items():
-        example = as_text(next(iter(bad.values())))[:40]
-        remedy = "Type the right value as a plain number, without thousands marks."
-        if "thousands" in cause:
-            remedy = "Remove the mark if it is for thousands; add a final 0 if it is for decimals."
-        problems.append(sheet.problem(bad, column.name, f"'{example}' {cause}.", remedy))
+    for code, bad in faults.items():
+        example = _as_text(next(iter(bad.values())))[:40]
+        place = sheet.place(bad, column.name)
+        problems.append(
+            problem(
+                code, place, typed=example, low=column.low, high=column.high, column=column.name
+            )
+        )
     return pd.Series(values, sheet.table.index, dtype="float64")

@@ -21,7 +21,7 @@ from rodal.allometry.tariffs import (
     tariff_step,
     why_impossible,
 )
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, Problem, collecting, problem
 from rodal.inputs.sheets.reader import Column, Sheet, read_sheet
 
 _COLUMNS = (
@@ -33,7 +33,6 @@ _COLUMNS = (
     Column("dnm_mm", ("dnm",), units={"mm": 1.0}),
     Column("province", ("provincia", "province_code"), text=True),
 )
-_CHECK = "Check it against the IFN's table, which is for D in mm, h in m and volumes in dm3."
 
 
 @dataclass(frozen=True)
@@ -69,55 +68,61 @@ def read_tariffs(path: Path, province: Province | None = None) -> dict[str, dict
 def _rows_of(sheet: Sheet, province: Province | None) -> dict[int, dict[str, Any]]:
     table = sheet.table
     if table.empty:
-        raise InputError(Problem(sheet.source, "has no tariffs.", "Add a row for each equation."))
+        raise InputError(problem("tariffs_none", sheet.source))
     problems: list[Problem] = []
     named: dict[str, Province] = {}
     for text, rows in table[table.province != ""].groupby("province"):
         with collecting(problems):
-            named[text] = find_province(text, sheet.problem(rows.index, "province", "", "").source)
+            named[text] = find_province(text, sheet.place(rows.index, "province"))
     if problems:
         raise InputError(*problems)
-    found = ", ".join(sorted({each.name for each in named.values()}))
+    found = sorted({each.name for each in named.values()})
     if named and province and province not in named.values():
-        cause = f"has tariffs for {found}, but the flight is in {province.name}."
-        remedy = "Correct the province, or remove that column to use these tariffs all the same."
-        raise InputError(Problem(sheet.source, cause, remedy))
+        raise InputError(
+            problem("tariffs_other_province", sheet.source, found=found, province=province.name)
+        )
     if not province and len(set(named.values())) > 1:
-        cause = f"has tariffs for several provinces: {found}."
-        raise InputError(Problem(sheet.source, cause, "Set `province` in the configuration."))
+        raise InputError(problem("tariffs_several_provinces", sheet.source, found=found))
     others = [text for text, each in named.items() if province and each != province]
     return dict(table[~table.province.isin(others)].to_dict("index"))
 
 
 def _entry(sheet: Sheet, number: int, row: Mapping[str, Any], file_name: str) -> _Entry:
-    def refuse(column: str | None, cause: str, remedy: str) -> InputError:
-        return InputError(sheet.problem([number], column, cause, remedy))
+    def place(column: str | None = None) -> str:
+        return sheet.place([number], column)
 
-    species = find_species(row["species"], sheet.problem([number], "species", "", "").source)
+    species = find_species(row["species"], place("species"))
     if row["model"] not in MODELS:
-        known = ", ".join(map(str, MODELS))
-        raise refuse("model", f"{row['model']:g} is not an IFN model.", f"Use one of {known}.")
+        raise InputError(
+            problem("tariff_unknown_model", place("model"), model=row["model"], known=MODELS)
+        )
     model = int(row["model"])
     parameter, needed = MODELS[model][0], coefficients_of(model)
     if row["parameter"] and plain(row["parameter"]).replace(" ", "") != parameter.lower():
-        cause = f"model {model} gives {parameter}, not '{row['parameter']}'."
-        raise refuse("parameter", cause, _CHECK)
+        raise InputError(
+            problem(
+                "tariff_other_parameter",
+                place("parameter"),
+                model=model,
+                parameter=parameter,
+                typed=row["parameter"],
+            )
+        )
     blank = math.isnan(row["stem_form"])
     if not (blank or row["stem_form"].is_integer()):
-        raise refuse("stem_form", f"{row['stem_form']:g} is not a stem form.", "Use 1 to 6.")
-    missing = [name for name in needed if math.isnan(row[name])]
-    stray = [name for name in COEFFICIENTS if name not in needed and abs(row[name]) > 0]
-    if missing or stray:
-        fault = f"lacks {', '.join(missing)}" if missing else f"also has {', '.join(stray)}"
-        cause = f"model {model} takes {', '.join(needed)}, but the row {fault}."
-        raise refuse(None, cause, "Put each coefficient under its own letter.")
-    if "dnm_mm" in needed and row["dnm_mm"] < 10 * MIN_DBH_CM:
-        cause = f"a mean diameter of {row['dnm_mm']:g} mm is below the IFN's minimum."
-        raise refuse(
-            "dnm_mm", cause, "If the table is in cm, multiply it by 10 and divide b by 10."
+        raise InputError(problem("tariff_stem_form", place("stem_form"), form=row["stem_form"]))
+    if missing := [name for name in needed if math.isnan(row[name])]:
+        raise InputError(
+            problem("tariff_lacks_terms", place(), model=model, needed=needed, names=missing)
         )
+    if stray := [name for name in COEFFICIENTS if name not in needed and abs(row[name]) > 0]:
+        raise InputError(
+            problem("tariff_stray_terms", place(), model=model, needed=needed, names=stray)
+        )
+    if "dnm_mm" in needed and row["dnm_mm"] < 10 * MIN_DBH_CM:
+        raise InputError(problem("tariff_mean_diameter", place("dnm_mm"), dnm_mm=row["dnm_mm"]))
     if reason := why_impossible(model, row):
-        raise refuse(None, f"{reason}.", _CHECK)
+        raise InputError(problem("tariff_impossible", place(), reason=reason))
 
     form = ORDINARY_STEM_FORM if blank else int(row["stem_form"])
     typed = plain(row["species"])
@@ -128,15 +133,18 @@ def _entry(sheet: Sheet, number: int, row: Mapping[str, Any], file_name: str) ->
 
 
 def _tariff(sheet: Sheet, entries: list[_Entry]) -> Tariff:
-    what = f"{entries[0].species}, stem form {entries[0].stem_form}"
+    species, form = entries[0].species, entries[0].stem_form
     steps = []
     for parameter, quantity in COLUMNS.items():
-        own = [entry for entry in entries if entry.step.quantity == quantity]
-        if len({entry.step.formula for entry in own}) > 1:
-            cause = f"give different {parameter} equations for {what}."
-            raise InputError(sheet.problem([e.row for e in own], None, cause, "Keep one."))
-        if not own and parameter == "VCC":
-            cause, remedy = f"there is no VCC equation for {what}.", "Add it (model 1 or 11)."
-            raise InputError(sheet.problem([e.row for e in entries], None, cause, remedy))
-        steps += [entry.step for entry in own[:1]]
-    return Tariff(entries[0].species, tuple(steps))
+        given = [entry for entry in entries if entry.step.quantity == quantity]
+        if len({entry.step.formula for entry in given}) > 1:
+            place = sheet.place(entry.row for entry in given)
+            raise InputError(
+                problem("tariffs_disagree", place, parameter=parameter, species=species, form=form)
+            )
+        if given:
+            steps.append(given[0].step)
+        elif parameter == "VCC":
+            place = sheet.place(entry.row for entry in entries)
+            raise InputError(problem("tariff_no_volume", place, species=species, form=form))
+    return Tariff(species, tuple(steps))
