@@ -109,7 +109,7 @@ def test_lists(name, rows):
         ("beech --regime unmanaged --years 1 --max-dbh 70", "--max-dbh: has no effect"),
         ("beech --regime unmanaged --years 1 --itinerary H3_SI19", "--itinerary: has no effect"),
         ("beech --years 1 --coppice-age 25", "--coppice-age: has no effect"),
-        ("beech --cycle 0", "--cycle"),
+        ("beech --cycle 0", "--cycle: .*\n.*rodal beech --help"),
         ("beech --age 60", "without its density"),
         ("beech --years 1 --chart beech.doc", "End it in .png"),
         ("plantation tree --species encina", "no model"),

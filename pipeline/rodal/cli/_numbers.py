@@ -2,13 +2,16 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 import typer
 from pydantic import TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
 
 from rodal.config.base import Number
-from rodal.errors import InputError, problem
+from rodal.errors import InputError, Problem, problem
+from rodal.glossary.terms import phrase
 from rodal.glossary.words import Words
 
 
@@ -37,6 +40,13 @@ def refuse(when: Words, **options: object) -> None:
     """Refuse options that would be ignored."""
     if unused := [flag_of(name) for name, value in options.items() if value is not None]:
         raise InputError(*(problem("option_unused", flag, when=when) for flag in unused))
+
+
+def invalid_option(fault: ErrorDetails, flag: str, command: str) -> Problem:
+    """What Pydantic found in an option that is checked as the setting of the same name is."""
+    from rodal.inputs.settings.problems import finding_problem
+
+    return replace(finding_problem(fault, flag), remedy=phrase("see_command_help", command=command))
 
 
 def flag_of(name: str) -> str:

@@ -7,10 +7,10 @@ import typer
 from pydantic import ValidationError
 
 from rodal.allometry.names import either
-from rodal.cli._numbers import flag_of, number, refuse, require
+from rodal.cli._numbers import flag_of, invalid_option, number, refuse, require
 from rodal.cli._tables import CsvOption, JsonOption, answer, check_chart_name, writing
 from rodal.config.beech import BeechOptions
-from rodal.errors import InputError, problem
+from rodal.errors import InputError
 from rodal.glossary.terms import phrase
 
 if TYPE_CHECKING:
@@ -153,10 +153,9 @@ def _validated(settings: dict[str, object]) -> BeechOptions:
     except ValidationError as error:
         problems = []
         for fault in error.errors():
-            name = str(fault["loc"][fault["loc"][0] == "transformation"])
-            flag = flag_of(_FLAGS.get(name, name))
-            cause = fault["msg"].removeprefix("Value error, ")
-            problems.append(problem("option_invalid", flag, reason=cause, command="beech"))
+            place = fault["loc"]
+            name = str(place[1] if place[0] == "transformation" else place[0])
+            problems.append(invalid_option(fault, flag_of(_FLAGS.get(name, name)), "beech"))
         raise InputError(*problems) from None
 
 

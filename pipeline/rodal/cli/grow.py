@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from pydantic import ValidationError
 
-from rodal.cli._numbers import flag_of, number, refuse, require
+from rodal.cli._numbers import flag_of, invalid_option, number, refuse, require
 from rodal.cli._tables import CsvOption, JsonOption, answer, check_chart_name, writing
 from rodal.config.rotation import Management
 from rodal.errors import InputError, Problem, collecting, problem
@@ -127,9 +127,9 @@ def _settings(**given: object) -> Management:
         problems = []
         for fault in error.errors():
             flag = flag_of(str(fault["loc"][0]))
-            part = f"{fault['loc'][2]}: " if len(fault["loc"]) > 2 else ""
-            cause = part + fault["msg"].removeprefix("Value error, ")
-            problems.append(problem("option_invalid", flag, reason=cause, command="grow"))
+            # A fault within a list of thinnings also names the part of the thinning.
+            source = f"{flag}: {fault['loc'][2]}" if len(fault["loc"]) > 2 else flag
+            problems.append(invalid_option(fault, source, "grow"))
         raise InputError(*problems) from None
 
 

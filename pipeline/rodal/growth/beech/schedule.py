@@ -60,10 +60,6 @@ def cut_problems(cuts: tuple[Cut, ...]) -> list[tuple[int, Problem]]:
     ]
 
 
-def faults(cuts: tuple[Cut, ...]) -> list[tuple[int, str, str]]:
-    return [(position, found.cause, found.remedy) for position, found in cut_problems(cuts)]
-
-
 def _problems(cut: Cut, age_before: int, last: bool) -> Iterator[Problem]:
     if cut.age_years <= age_before:
         yield problem("beech_cut_out_of_order", "", age_years=cut.age_years)
