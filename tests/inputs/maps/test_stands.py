@@ -373,6 +373,15 @@ def test_a_map_cut_short_never_loses_a_stand(tmp_path_factory, part, share):
         assert path.name in str(error)
 
 
+def test_a_flatgeobuf_cut_between_two_features_is_refused(tmp_path, refusal):
+    path = tmp_path / "map.fgb"
+    estate()[:3].to_file(path, SPATIAL_INDEX="NO")
+    three_features = path.stat().st_size
+    estate().to_file(path, SPATIAL_INDEX="NO")
+    path.write_bytes(path.read_bytes()[:three_features])
+    assert "holds 3 of its 4 features" in refusal(read, path)
+
+
 def test_species_under_an_unknown_heading_are_not_passed_over_in_silence(tmp_path):
     shapes, names = [box(0, 0, 50, 50), box(50, 0, 99, 50)], ["Pino piñonero", "raso"]
     frame = draw(shapes, rodal=["23", "26"], arbolado=names, paraje=["El Cerro", "La Vega"])

@@ -145,13 +145,19 @@ def _read_features(path: Path, source: str, layer: str, **options: Any) -> Any:
     read = pyogrio.raw.read(
         source, layer, force_2d=True, max_features=MAX_FEATURES + 1, return_fids=True, **options
     )
-    if len(read[1]) > MAX_FEATURES:
+    n_read = len(read[1])
+    if n_read > MAX_FEATURES:
         raise InputError(problem("map_too_many_features", path, most=MAX_FEATURES))
     if source == str(path) and path.suffix.lower() in (".geojson", ".json"):
         # GDAL passes over a feature whose "type" is mistyped, and says nothing.
-        skipped = len(re.findall(rb'"geometry"\s*:\s*\{', path.read_bytes())) - len(read[1])
+        skipped = len(re.findall(rb'"geometry"\s*:\s*\{', path.read_bytes())) - n_read
         if skipped > 0:
             raise InputError(problem("map_invalid_geojson", path, count=skipped))
+    if source.lower().endswith(".fgb"):
+        # A file cut between two features reads without an error.
+        declared = pyogrio.read_info(source, layer)["features"]
+        if n_read < declared:
+            raise InputError(problem("map_cut_short", path, found=n_read, declared=declared))
     return read
 
 
