@@ -1,7 +1,6 @@
 """Read back all that a folder of results holds about one tree."""
 
 import sqlite3
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,9 @@ from typing import Any
 import yaml
 
 from rodal.errors import InputError, problem
+from rodal.files.layers import read_only
 from rodal.notices import Language
+from rodal.outputs.manifest import find_geopackage
 
 Row = dict[str, Any]
 
@@ -26,13 +27,9 @@ class TreeRecord:
 
 def read_tree(results: Path, tree_id: str) -> TreeRecord:
     """`results` is the folder, or the GeoPackage in it. Neither is changed."""
-    path = results if results.is_file() else results / "inventory.gpkg"
-    if not path.is_file():
-        raise InputError(problem("inventory_missing", results))
-    # Unless a program has it open, `immutable` keeps SQLite from leaving files beside it.
-    mode = "mode=ro" if path.with_name(f"{path.name}-wal").exists() else "immutable=1"
+    path = find_geopackage(results)
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as database:
+        with read_only(path) as database:
             database.row_factory = sqlite3.Row
             return _record(database, path, tree_id.strip())
     except (sqlite3.Error, LookupError) as error:

@@ -3,16 +3,33 @@
 import importlib
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
+import rodal
 from rodal.errors import InputError, escape_unprintable
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"rodal {rodal.__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """From a drone LiDAR flight to a forest carbon inventory."""
 
 
 def build_app(only: str | None = None) -> typer.Typer:
     """The application; with `only`, the other subcommands are not imported."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    app.callback(help="From a drone LiDAR flight to a forest carbon inventory.")(lambda: None)
+    app.callback()(_options)
     names = [m.name for m in pkgutil.iter_modules(__path__) if not m.name.startswith("_")]
     for name in [only] if only in names else names:
         module = importlib.import_module(f"{__name__}.{name}")

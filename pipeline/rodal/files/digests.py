@@ -11,8 +11,8 @@ from pathlib import Path
 
 from rodal.files.atomic import replacing
 from rodal.files.json_file import Record, read_json, write_json
-from rodal.outputs.manifest import VERSION
 
+_VERSION = 1  # of these digests; raising it makes `remembered` forget the older ones
 _LARGE = 100_000_000  # bytes
 
 
@@ -81,4 +81,4 @@ def _stamp(path: Path) -> str:
     states = [file.stat() for file in files if file.exists()]
     # Linking a large file changes its ctime, and it is too costly to read again for that.
     stamps = [(s.st_size, s.st_mtime_ns, s.st_size < _LARGE and s.st_ctime_ns) for s in states]
-    return combined([VERSION, str(path), stamps])
+    return combined([_VERSION, str(path), stamps])

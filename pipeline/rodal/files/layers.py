@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,9 @@ import pyogrio
 
 from rodal.files.digests import combined
 from rodal.files.json_file import Record
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 GEOMETRY = "geom"
 BATCH_ROWS = 20_000
@@ -75,13 +79,18 @@ def _untouched(path: Path) -> dict[str, str]:
     return {} if path.with_name(f"{path.name}-wal").exists() else {"IMMUTABLE": "YES"}
 
 
+def _source(path: Path) -> Path | str:
+    """Outside Windows, pyogrio takes `!` for the end of an archive's name and drops the start."""
+    return f'GPKG:"{path}"' if "!" in str(path) and not path.drive else path
+
+
 @contextmanager
 def open_layer(
     path: Path, layer: str, columns: list[str] | None = None
 ) -> Iterator[pa.RecordBatchReader]:
     """All of a layer, or some of its columns without the shapes."""
     with pyogrio.open_arrow(
-        path,
+        _source(path),
         layer=layer,
         columns=columns,
         read_geometry=columns is None,
@@ -92,10 +101,20 @@ def open_layer(
         yield reader
 
 
+def read_layer(path: Path, layer: str) -> "pd.DataFrame":
+    """A whole layer in memory; a GeoDataFrame if it has shapes."""
+    return pyogrio.read_dataframe(_source(path), layer=layer, use_arrow=True, **_untouched(path))
+
+
+def read_only(path: Path) -> closing[sqlite3.Connection]:
+    """A connection to a GeoPackage that changes nothing in it or beside it."""
+    mode = "immutable=1" if _untouched(path) else "mode=ro"
+    return closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True))
+
+
 def layer_systems(path: Path) -> dict[str, str | None]:
     """The layers of a GeoPackage, each with its coordinate system as the file states it."""
-    mode = "immutable=1" if _untouched(path) else "mode=ro"
-    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as database:
+    with read_only(path) as database:
         rows = database.execute(
             """SELECT table_name, CASE WHEN organization = 'NONE' THEN definition
                    ELSE organization || ':' || organization_coordsys_id END

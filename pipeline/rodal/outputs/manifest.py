@@ -1,5 +1,6 @@
 """`manifest.json`: what went into a set of results, and what came out."""
 
+import re
 from pathlib import Path, PureWindowsPath
 
 from rodal.errors import InputError, problem
@@ -11,6 +12,14 @@ VERSION = 1
 CONFIG = "config.yaml"
 RASTERS = ("dtm.tif", "dsm.tif", "chm.tif")
 STAGED = ("inventory.gpkg", "inventory.qgz", "co2_t_ha.tif", "report.html", "inventory.xlsx")
+
+
+def find_geopackage(results: Path) -> Path:
+    """`results` is the folder, or the GeoPackage in it."""
+    path = results if results.is_file() else results / "inventory.gpkg"
+    if not path.is_file():
+        raise InputError(problem("inventory_missing", results))
+    return path
 
 
 def read_manifest(folder: Path) -> Record:
@@ -38,6 +47,10 @@ def _check_shape(manifest: Record) -> None:
     texts += [record["digest"] for record in manifest["results"].values()]
     if not all(isinstance(text, str) for text in texts):
         raise TypeError("a version or a digest is not text")
+    # An audit prints these, so none may pass for a line of its own or for a verdict.
+    printable = all(text.isprintable() for text in (*texts, *software["tables"]))
+    if not printable or not re.fullmatch(r"[0-9a-z.+!]*", software["rodal"]):
+        raise ValueError("a version or a name is not plain text")
     for name in manifest["results"]:
         # Results named here are removed when they are superseded, so none may lie elsewhere.
         if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
