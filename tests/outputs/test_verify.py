@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import nullcontext
 
 import laspy
 import numpy as np
@@ -10,11 +11,12 @@ import pandas as pd
 import pytest
 import rasterio
 import rasterio.shutil
+from typer.testing import CliRunner
 
-from rodal.audit.files import file_differences
-from rodal.audit.tables import table_differences
+from rodal.audit.comparison import file_differences, table_differences
 from rodal.audit.tolerance import OTHER_PLATFORM, SAME_PLATFORM
 from rodal.audit.verify import verify
+from rodal.cli import build_app
 from rodal.errors import InputError
 from rodal.files.digests import describe_result
 
@@ -109,6 +111,8 @@ def test_changed_missing_added_and_damaged_files_are_all_named(moved, edit):
         (lambda m: m.clear(), "is damaged"),
         (lambda m: m["software"].pop("tables"), "is damaged"),
         (lambda m: m["results"].update({"../flight.yaml": {"digest": ""}}), "is damaged"),
+        (lambda m: m["software"].update(rodal="0.1 VERIFIED"), "is damaged"),
+        (lambda m: m["software"].update(platform="x\nVERIFIED"), "is damaged"),
         (lambda m: m.update(version=2), "has format version 2"),
     ],
 )
@@ -215,3 +219,29 @@ def test_positions_are_not_compared_relatively():
 def test_figures_in_text(one, other, on_the_same, on_another):
     assert SAME_PLATFORM.texts_agree(one, other) == on_the_same
     assert OTHER_PLATFORM.texts_agree(one, other) == on_another
+
+
+@pytest.mark.parametrize(
+    ("claim", "said"),
+    [
+        ({"rodal": "0.1.0"}, "with other code than that release (commit 74ae641)"),
+        ({"rodal": "0.0.7"}, "rodal 0.0.7, which this rodal does not know"),
+        ({"code": "0" * 64}, "code digest 0000000000000000"),
+        ({"tables": {}}, "Ask whoever delivered them"),
+    ],
+)
+@pytest.mark.parametrize(("added_m3", "status"), [(0, 0), (0.25, 3)])
+def test_a_claim_of_other_software_never_earns_verified(
+    results, moved, edit, monkeypatch, claim, said, added_m3, status
+):
+    """The untouched results stand for the second run, which gives the same files."""
+    monkeypatch.setattr("rodal.audit.verify._second_run", lambda *_: nullcontext(results))
+    path = moved / "inventory.gpkg"
+    edit(path, f"UPDATE trees SET vcc_m3 = vcc_m3 + {added_m3} WHERE fid = 7")
+    rewrite_manifest(moved, lambda m: m["results"].update({path.name: describe_result(path)}))
+    rewrite_manifest(moved, lambda m: m["software"].update(claim))
+    run = CliRunner().invoke(build_app("verify"), ["verify", str(moved)])
+    assert run.exit_code == status, run.output
+    assert said in run.output and "OTHER RELEASE" in run.output
+    assert "VERIFIED" not in run.output and "DIFFERS" not in run.output
+    assert ("BETWEEN RELEASES  inventory.gpkg: layer trees" in run.output) == bool(added_m3)

@@ -1,9 +1,9 @@
-"""Check inputs, results and software against what the manifest says of them."""
+"""Check inputs and results against what the manifest says of them."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
-from rodal.audit.tables import read_table
+from rodal.audit.comparison import read_table
 from rodal.audit.tolerance import SAME_PLATFORM, contrast, some_of
 from rodal.files.json_file import Record
 from rodal.outputs.manifest import same_input
@@ -70,24 +70,3 @@ def _agree(delivered: object, recorded: float | None) -> bool:
     if recorded is None:
         return delivered is None or delivered != delivered
     return isinstance(delivered, float) and SAME_PLATFORM.agree(delivered, recorded)
-
-
-def software_changes(now: Record, recorded: Record) -> tuple[list[str], list[str]]:
-    """How this installation differs from the one that made the results: in platform, in rodal."""
-
-    def versions(software: Record) -> Record:
-        return {n: software[n] for n in ("platform", "python")} | dict(software["libraries"])
-
-    here, there = versions(now), versions(recorded)
-    platform = [
-        f"{name} is {here[name]} here and was {there[name]}"
-        for name in here
-        if there.get(name, here[name]) != here[name]
-    ]
-    tables = {name for name, _ in now["tables"].items() ^ recorded["tables"].items()}
-    rodal = [f"the coefficient table {name} is not the one used" for name in sorted(tables)]
-    if now["rodal"] != recorded["rodal"]:
-        rodal = [f"rodal is {now['rodal']} here and was {recorded['rodal']}", *rodal]
-    elif now["code"] != recorded["code"]:
-        rodal = ["rodal has the same version number, but not the same code", *rodal]
-    return platform, rodal

@@ -9,13 +9,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rodal.audit.files import file_differences
-from rodal.audit.records import (
-    input_difference,
-    result_differences,
-    software_changes,
-    total_differences,
-)
+from rodal.audit.comparison import file_differences
+from rodal.audit.records import input_difference, result_differences, total_differences
+from rodal.audit.releases import how_to_get, platform_changes, rodal_changes
 from rodal.audit.tolerance import OTHER_PLATFORM, SAME_PLATFORM, Tolerance, contrast
 from rodal.errors import InputError, problem
 from rodal.files.digests import describe_input, describe_result
@@ -28,15 +24,23 @@ from rodal.outputs.software import describe_software
 @dataclass
 class Findings:
     differences: list[str] = field(default_factory=list)
+    """From the manifest, or from a second run by the rodal that made the results."""
+    between_releases: list[str] = field(default_factory=list)
+    """From a second run by another rodal. They show no alteration, and rule none out."""
     notes: list[str] = field(default_factory=list)
+    other_release: str | None = None
+    """Which rodal made the results and how to get it, unless it is this one."""
 
 
 def verify(folder: Path, *, quick: bool = False, scratch: Path | None = None) -> Findings:
     """Nothing is written in the folder. With `quick`, the flight is not run again."""
     manifest = read_manifest(folder)
     folder, findings = _beside_its_inputs(folder, manifest), Findings()
-    platform, rodal = software_changes(describe_software(), manifest["software"])
+    software = describe_software(), manifest["software"]
+    platform, rodal = platform_changes(*software), rodal_changes(*software)
     findings.notes += [*rodal, *platform]
+    if rodal:
+        findings.other_release = how_to_get(*software)
     if manifest.get("simulated"):
         findings.notes.append("the flight is simulated")
     runnable = _check_inputs(folder, manifest["inputs"], findings)
@@ -47,8 +51,14 @@ def verify(folder: Path, *, quick: bool = False, scratch: Path | None = None) ->
         findings.notes.append("the flight was not run again, for want of its inputs")
         return findings
     tolerance = OTHER_PLATFORM if platform else SAME_PLATFORM
-    with _reading(CONFIG, findings), _second_run(folder, scratch) as again:
-        _compare_runs(folder, delivered, manifest["totals"], again, tolerance, findings)
+    second = Findings()
+    with _reading(CONFIG, second), _second_run(folder, scratch) as again:
+        _compare_runs(folder, delivered, manifest["totals"], again, tolerance, second)
+    findings.notes += second.notes
+    if findings.other_release:
+        findings.between_releases += second.differences
+    else:
+        findings.differences += second.differences
     return findings
 
 
@@ -151,10 +161,11 @@ def _compare_runs(
     if not unequal:
         findings.notes.append("the second run gave identical contents")
         return
-    co2_t = contrast(
-        totals["estate"]["co2_t"], second["totals"]["estate"]["co2_t"], "in the re-run"
-    ).replace("delivered", "in the manifest")
-    findings.notes += [
-        f"compared value by value, within {100 * tolerance.relative:g} %: {', '.join(unequal)}",
-        f"the estate's co2_t is {co2_t}",
-    ]
+    findings.notes.append(
+        f"compared value by value, within {100 * tolerance.relative:g} %: {', '.join(unequal)}"
+    )
+    for column in ("co2_t", "co2_est_t"):
+        figures = totals["estate"].get(column), second["totals"]["estate"].get(column)
+        if figures != (None, None):
+            told = contrast(*figures, "in the re-run").replace("delivered", "in the manifest")
+            findings.notes.append(f"the estate's {column} is {told}")

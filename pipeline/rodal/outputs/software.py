@@ -10,6 +10,8 @@ from pathlib import Path
 from rodal.files.json_file import Record
 
 PACKAGE = Path(__file__).parents[1]
+# All that shapes a result, but for the coefficient tables: code, rules, words and templates.
+_CODE = ("*.py", "*.smk", "Snakefile", "*.toml", "glossary/**/*.csv", "templates/*/*")
 
 
 def _text_digest(*paths: Path) -> str:
@@ -28,13 +30,14 @@ def _libraries() -> dict[str, str]:
 
 
 def describe_software() -> Record:
-    def named(pattern: str) -> dict[str, Path]:
-        found = {path.relative_to(PACKAGE).as_posix(): path for path in PACKAGE.rglob(pattern)}
+    def named(*patterns: str) -> dict[str, Path]:
+        paths = (path for pattern in patterns for path in PACKAGE.rglob(pattern))
+        found = {path.relative_to(PACKAGE).as_posix(): path for path in paths}
         return dict(sorted(found.items()))
 
     return {
         "rodal": metadata.version("rodal"),
-        "code": _text_digest(*named("*.py").values()),
+        "code": _text_digest(*named(*_CODE).values()),
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
         "libraries": _libraries(),
