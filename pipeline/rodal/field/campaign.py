@@ -12,11 +12,25 @@ EDGE_SLACK_M = 0.1
 
 @dataclass(frozen=True)
 class Campaign:
-    """Circular plots and their stems, in the cloud's coordinates.
+    """The plots that were visited and their stems, in one shape whatever the design.
 
-    `plots`: plot_id, x, y, radius_m. `stems`: plot_id, tree_no, sheet_row, species, dbh_cm,
-    height_m, dead, east_m and north_m from the plot's centre, and along_slope, true where those
-    offsets were measured along the ground and have yet to be levelled.
+    `plots`, in the cloud's coordinates:
+
+    - plot_id; x and y of the centre; cluster, missing for a plot that stands alone.
+    - design: circle, rings, rectangle, relascope, expansion or summary.
+    - outline, and radius_m: the outer ring's, or that of a circle of equal area. Where the design
+      has no edge and the sheets give no size, both are nominal.
+    - min_dbh_cm: the smallest diameter tallied, where it is stated.
+    - stems_ha, basal_area_m2_ha, volume_m3_ha, dominant_height_m and species: of a summary.
+
+    `stems`:
+
+    - plot_id, tree_no, sheet_row, species, dbh_cm, height_m and dead.
+    - east_m and north_m from the plot's centre, NaN for a stem that was not placed; along_slope,
+      true where they were measured along the ground and have yet to be levelled.
+    - count: the trees in the row. stems_ha: what they stand for together; 0 if not counted.
+    - reach_m: the radius within which such a stem was tallied; NaN in a rectangle.
+    - height_only: a sample tree that gives a height and is already in the tally.
     """
 
     plots: pd.DataFrame

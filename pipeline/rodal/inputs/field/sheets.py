@@ -40,6 +40,21 @@ def read_campaign(settings: FieldSettings, crs_wkt: str, area: shapely.Geometry)
         *notices_about("sheet_totals", tree_sheet.set_aside, file=settings.trees.name),
         *stem_notices,
     )
+    centres = shapely.points(plots[["x", "y"]])
+    plots = plots.assign(
+        design="circle",
+        outline=shapely.buffer(centres, plots["radius_m"].to_numpy(), quad_segs=32),
+        cluster=None,
+        species=None,
+        min_dbh_cm=np.nan,
+        stems_ha=np.nan,
+        basal_area_m2_ha=np.nan,
+        volume_m3_ha=np.nan,
+        dominant_height_m=np.nan,
+    )
+    reach_m = stems["plot_id"].map(plots.set_index("plot_id")["radius_m"])
+    stems_ha = (10_000 / (np.pi * reach_m**2)).mask(stems["dead"], 0.0)
+    stems = stems.assign(count=1.0, stems_ha=stems_ha, reach_m=reach_m, height_only=False)
     plots = plots.sort_values("plot_id", key=_natural, ignore_index=True)
     place = stems.assign(plot=_natural(stems["plot_id"]))
     order = place.sort_values(["plot", "dbh_cm", "east_m", "north_m", "height_m"]).index
