@@ -145,7 +145,12 @@ def _sample(
 ) -> PlotSample:
     parcel = pairing.plots["parcel"]
     plots = pairing.plots.assign(
-        young=parcel.map(estate.parcels["young"]), n_field=plot_tables["plots"]["n_field"]
+        young=parcel.map(estate.parcels["young"]),
+        n_field=plot_tables["plots"]["n_field"],
+        cluster=pairing.plots.get("cluster"),
+        design=pairing.plots.get("design", "circle"),
+        outline=pairing.plots["inside"],
+        rim_weighted=True,
     )
     stems = pairing.stems[["plot", "dead", "counted", "weight", "mapped_species"]].assign(
         **plot_tables["field_trees"][["species", "dbh_cm", "height_m"]],

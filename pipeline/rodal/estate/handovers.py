@@ -47,7 +47,9 @@ class PlotSample:
 
     plots: pd.DataFrame
     """Indexed by plot number, as the delivered `plots` is: `plot_id`, `parcel`, `stand_id`,
-    `stratum`, `young`, `used`, `n_field`, and `area_m2` and `weighted_m2` inside the stratum."""
+    `stratum`, `young`, `used`, `n_field`, `cluster`, `design`, the centre's `x` and `y`,
+    `radius_m`, and `outline`, `area_m2` and `weighted_m2` inside the stratum and the flight.
+    Where `rim_weighted` is false the whole outline counts alike, in the field and in the flight."""
     stems: pd.DataFrame
     """Indexed as the delivered `field_trees` is: `plot`, `dead`, `counted`, `weight`, `species`,
     `mapped_species`, `dbh_cm`, `height_m` and the parcel's `age_years`."""

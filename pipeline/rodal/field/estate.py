@@ -66,8 +66,8 @@ class Estate:
             stand_id, stratum = self.parcels.loc[parcel, ["stand_id", "stratum"]]
             region = shapely.union_all(parts[self.parcels["stratum"].to_numpy()[near] == stratum])
             areas_m2 = areas_within(plot.x, plot.y, plot.radius_m, region)
-            rows.append((parcel, stand_id, stratum, *areas_m2))
-        names = ["parcel", "stand_id", "stratum", "area_m2", "weighted_m2"]
+            rows.append((parcel, stand_id, stratum, region, *areas_m2))
+        names = ["parcel", "stand_id", "stratum", "inside", "area_m2", "weighted_m2"]
         plots = plots.assign(**pd.DataFrame(rows, plots.index, names))
         inside = plots["area_m2"] / (np.pi * plots["radius_m"] ** 2)
         return plots.assign(inside_pct=100 * inside, used=inside >= MIN_INSIDE_SHARE)
