@@ -12,6 +12,7 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
+from rodal.field.canopy_heights import CanopyHeights
 from rodal.field.diameter_model import SavedModels
 from rodal.results import Results
 
@@ -32,13 +33,14 @@ class Canopy(Results):
 
     parcels: gpd.GeoDataFrame
     """`parcel` (its number, from 0), `stand_id`, `species` as typed, `stratum`, `age_years`,
-    `area_ha`, `flown_ha`, `cover_pct` and the outline."""
+    `area_ha`, `flown_ha`, `cover_pct`, the mean `squared_height_m2` and the outline."""
     flown: shapely.Geometry
     candidates: pd.DataFrame
     """A row for each crown under any of the detector's windows: `tree_id`, `parcel` (-1 just
     outside the stands), whether it is a tree under `narrow`, `default` and `wide`, the apex's `x`,
     `y`, `ground_m` and `height_m`, `crown_area_m2`, `crown_diameter_m`, the crown's
     `lidar.statistics.STATISTICS`, `flags`, and the outline `crown_wkb` unless left on disk."""
+    heights: CanopyHeights | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Calibration(Results):
     trees: pd.DataFrame
     """The chosen candidates inside the stands, indexed by their row among the candidates. Where a
     fitted model applies they have `dbh_cm`, `dbh_source` and `dbh_formula`."""
+    heights: CanopyHeights | None = None
     models: SavedModels | None = None
     sample: PlotSample | None = None
 

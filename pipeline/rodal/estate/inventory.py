@@ -32,7 +32,7 @@ def choose_trees(canopy: Canopy, sources: Sources, flight: Flight) -> Calibratio
         calibration = calibration.including(canopy)
     needed = needed_columns(sources.diameters)
     kept = [name for name in calibration.trees if name in needed]
-    return replace(calibration, trees=calibration.trees[kept].copy())
+    return replace(calibration, trees=calibration.trees[kept].copy(), heights=canopy.heights)
 
 
 def take_stock(calibration: Calibration, sources: Sources, flight: Flight) -> Inventory:

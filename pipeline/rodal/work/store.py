@@ -5,10 +5,12 @@ from dataclasses import asdict
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import shapely
 
 from rodal.estate.handovers import Canopy, Inventory
+from rodal.field.canopy_heights import CanopyHeights
 from rodal.files.atomic import replacing
 from rodal.files.json_file import read_json, write_json
 from rodal.notices import Equation, Notice
@@ -18,6 +20,9 @@ from rodal.work.crowns import CANDIDATES, read_candidates
 _CONTENTS = "contents.json"
 _PARCELS = "_parcels.parquet"
 _FLOWN = "_flown.parquet"
+_HEIGHT_KEYS = "_height_keys.npy"
+_HEIGHTS = "_heights.npy"
+_MAP_CELLS = "_map_cells.parquet"
 
 
 def save_results(results: Results, folder: Path) -> None:
@@ -42,6 +47,10 @@ def write_results(results: Results, folder: Path) -> None:
         flown.to_parquet(folder / _FLOWN, index=False)
     if isinstance(results, Canopy):
         results.candidates.to_parquet(folder / CANDIDATES, index=False)
+    if isinstance(results, Canopy) and results.heights:
+        np.save(folder / _HEIGHT_KEYS, results.heights.keys)
+        np.save(folder / _HEIGHTS, results.heights.squared_m2)
+        results.heights.map_cells.to_parquet(folder / _MAP_CELLS, index=False)
 
 
 def has_results(folder: Path) -> bool:
@@ -73,17 +82,33 @@ def load_flown(folder: Path) -> shapely.Geometry:
     return gpd.read_parquet(folder / _FLOWN).geometry.iloc[0]
 
 
+def load_heights(folder: Path) -> CanopyHeights | None:
+    """Of a canopy. The grid stays on disk, and only the blocks under plots are ever read."""
+    if not (folder / _HEIGHTS).exists():
+        return None
+    return CanopyHeights(
+        keys=np.load(folder / _HEIGHT_KEYS),
+        squared_m2=np.load(folder / _HEIGHTS, mmap_mode="r"),
+        map_cells=pd.read_parquet(folder / _MAP_CELLS),
+    )
+
+
+def load_parcels(folder: Path) -> gpd.GeoDataFrame:
+    return gpd.read_parquet(folder / _PARCELS)
+
+
 def load_canopy(folder: Path, *, outlines: bool = False) -> Canopy:
     path = folder / CANDIDATES
     canopy = Canopy(
-        parcels=gpd.read_parquet(folder / _PARCELS),
+        parcels=load_parcels(folder),
         flown=load_flown(folder),
         candidates=pd.read_parquet(path) if outlines else read_candidates(path),
+        heights=load_heights(folder),
     )
     return canopy.including(load_results(folder))
 
 
 def load_inventory(folder: Path, *, trees: bool = True) -> Inventory:
     """Without the crowns, which no later step needs and a large estate cannot hold."""
-    inventory = Inventory(parcels=gpd.read_parquet(folder / _PARCELS), flown=load_flown(folder))
+    inventory = Inventory(parcels=load_parcels(folder), flown=load_flown(folder))
     return inventory.including(load_results(folder, skip=["crowns"] if trees else PER_TREE))
