@@ -51,10 +51,11 @@ STRUCTURE_CLASSES = {
     Kind.INSULATOR: 16,
     Kind.BRIDGE: 17,
 }
+EXCLUDED_CLASSES = (19, 22)  # overhead structure and temporal exclusion (LAS 1.4 R15, table 17)
 KIND_OF_CLASS = np.full(256, Kind.OTHER, np.uint16)
 KIND_OF_CLASS[[2, 8]] = Kind.GROUND  # 8: model key points, a subset of the ground
 KIND_OF_CLASS[[3, 4, 5]] = Kind.SCRUB, Kind.PLANT, Kind.PLANT
-KIND_OF_CLASS[[7, 18]] = Kind.NOISE
+KIND_OF_CLASS[[7, 18, *EXCLUDED_CLASSES]] = Kind.NOISE
 KIND_OF_CLASS[[9, 12]] = Kind.WATER, Kind.OVERLAP
 KIND_OF_CLASS[list(STRUCTURE_CLASSES.values())] = list(STRUCTURE_CLASSES)
 

@@ -20,6 +20,7 @@ from rodal.array_types import Floats
 from rodal.lidar import classes
 from rodal.lidar.arrays import Integers, run_starts, swept
 from rodal.lidar.crowns import WIDEST_RADIUS_M
+from rodal.lidar.packing import EXCLUDED_CLASSES
 from rodal.lidar.points import Points
 from rodal.lidar.recipe import Recipe
 from rodal.lidar.terrain import sample
@@ -29,8 +30,13 @@ SQUARE_MM = 64_000
 MARGIN_M = 2
 CARRIED = (
     *("intensity", "return_number", "number_of_returns", "gps_time", "point_source_id"),
-    *("user_data", "withheld", "scan_angle", "red", "green", "blue", "nir"),
+    *("user_data", "withheld", "synthetic", "key_point", "overlap", "scanner_channel"),
+    *("scan_angle", "scan_direction_flag", "edge_of_flight_line", "red", "green", "blue", "nir"),
 )
+# LAS 1.4 R15: formats 6 to 10 count scan angles in these steps, and standard time from 10⁹ s.
+SCAN_ANGLE_STEP_DEG = 0.006
+STANDARD_TIME_OFFSET_S = 1e9
+WEEK_S = 604_800
 
 
 class Labeller:
@@ -71,6 +77,8 @@ class Labeller:
             tree[group] = crowns[cell]
         lines = self.recipe.trust_line_classes
         found = classes.classify(points.classification, heights[0], heights[1], heights[2], lines)
+        excluded = np.isin(points.classification, EXCLUDED_CLASSES)
+        found[excluded] = points.classification[excluded]
         tree[(found < classes.LOW_PLANT) | (found > classes.HIGH_PLANT)] = 0
         return found, heights[0], tree
 
@@ -108,18 +116,39 @@ def write_classified_cloud(
     origin_m: Sequence[float],
     software: str,
     simulated: bool,
+    vertical_wkt: str | None = None,
+    gps_time: str = "week",
 ) -> None:
-    """The first chunk's format decides whether colours are carried."""
+    """The first chunk's format decides whether colours are carried.
+
+    `gps_time` is how the files count time: `week`, `standard`, or `mixed`, which is written as
+    week time, since a time of the week does not say which week.
+    """
     first = next(chunks, None)
     like = first[1].point_format if first else laspy.PointFormat(6)
-    header = cloud_header(like, crs_wkt, origin_m, software, simulated)
+    header = cloud_header(like, crs_wkt, origin_m, software, simulated, vertical_wkt)
+    if gps_time == "standard":
+        header.global_encoding.gps_time_type = laspy.header.GpsTimeType.STANDARD
     with laspy.open(path, "w", header=header, laz_backend=laspy.LazBackend.Lazrs) as writer:
         for points, source in chain([first] if first else [], chunks):
-            writer.write_points(classified_records(header, points, source, *labeller.label(points)))
+            records = classified_records(header, points, source, *labeller.label(points))
+            if gps_time == "mixed":
+                records["gps_time"] = _week_time_s(np.asarray(records["gps_time"]))
+            writer.write_points(records)
+
+
+def _week_time_s(time_s: Floats) -> Floats:
+    is_standard = (time_s < 0) | (time_s > WEEK_S)
+    return np.where(is_standard, (time_s + STANDARD_TIME_OFFSET_S % WEEK_S) % WEEK_S, time_s)
 
 
 def cloud_header(
-    like: laspy.PointFormat, crs_wkt: str, origin_m: Sequence[float], software: str, simulated: bool
+    like: laspy.PointFormat,
+    crs_wkt: str,
+    origin_m: Sequence[float],
+    software: str,
+    simulated: bool,
+    vertical_wkt: str | None = None,
 ) -> laspy.LasHeader:
     names = set(like.dimension_names)
     header = laspy.LasHeader(version="1.4", point_format=6 + ("red" in names) + ("nir" in names))
@@ -133,8 +162,21 @@ def cloud_header(
     header.generating_software = software
     header.creation_date = datetime.date(2000, 1, 1)  # today's would change the file's hash
     header.scales, header.offsets = np.full(3, SCALE_M), np.array([*origin_m, 0.0])
-    header.add_crs(pyproj.CRS(crs_wkt))
+    header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(_las_wkt(crs_wkt, vertical_wkt)))
+    header.global_encoding.wkt = True
     return header
+
+
+def _las_wkt(crs_wkt: str, vertical_wkt: str | None) -> str:
+    """LAS 1.4 asks for the WKT of 2001 (OGC 01-009), which can express all but a few systems."""
+    crs = pyproj.CRS(crs_wkt)
+    if vertical_wkt:
+        vertical = pyproj.CRS(vertical_wkt)
+        crs = pyproj.crs.CompoundCRS(f"{crs.name} + {vertical.name}", [crs, vertical])
+    try:
+        return crs.to_wkt("WKT1_GDAL")
+    except pyproj.exceptions.CRSError:
+        return crs.to_wkt()
 
 
 def classified_records(
@@ -150,6 +192,9 @@ def classified_records(
     shared = set(source.point_format.dimension_names) & set(header.point_format.dimension_names)
     for name in shared.intersection(CARRIED):
         records[name] = np.asarray(source[name])
+    if "scan_angle_rank" in source.point_format.dimension_names:  # whole degrees, in formats 0 to 5
+        steps = np.asarray(source["scan_angle_rank"]) / SCAN_ANGLE_STEP_DEG
+        records["scan_angle"] = np.rint(steps).astype(np.int16)
     fits = np.ones(len(classification), bool)
     for name, mm, offset_m in zip("XYZ", points[:3], header.offsets, strict=True):
         steps = mm - round(offset_m / SCALE_M)

@@ -3,12 +3,15 @@
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Literal
 
+from rodal.inputs.clouds.archives import on_disk
 from rodal.notices import Notice
 
 FORMAT_VERSION = 1
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
+GpsTime = Literal["week", "standard", "mixed"]
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,7 @@ class CloudFile:
     """One file, and how its coordinates become metres in the flight's system."""
 
     path: Path
+    """It may run through a ZIP file, so open it with `archives.open_cloud`."""
     n_points: int
     bounds_m: Bounds
     """In the flight's system. From the header, so a guide and not a guarantee."""
@@ -34,6 +38,14 @@ class Clouds:
     crs_wkt: str
     files: tuple[CloudFile, ...]
     notices: tuple[Notice, ...] = ()
+    vertical_wkt: str | None = None
+    """The system of the heights, in metres, if every file states the same."""
+    gps_time: GpsTime = "week"
+    """How the files count time (LAS 1.4 R15, global encoding, bit 0)."""
+
+    @property
+    def paths_on_disk(self) -> list[Path]:
+        return list(dict.fromkeys(on_disk(file.path) for file in self.files))
 
     @property
     def n_points(self) -> int:
@@ -60,4 +72,6 @@ class Clouds:
             file["path"], file["bounds_m"] = Path(file["path"]), tuple(file["bounds_m"])
             file["reprojection"] = file["reprojection"] and tuple(file["reprojection"])
         files = tuple(CloudFile(**file) for file in stored["files"])
-        return cls(stored["crs_wkt"], files, tuple(Notice(**n) for n in stored["notices"]))
+        notices = tuple(Notice(**notice) for notice in stored["notices"])
+        vertical_wkt, gps_time = stored.get("vertical_wkt"), stored.get("gps_time", "week")
+        return cls(stored["crs_wkt"], files, notices, vertical_wkt, gps_time)
