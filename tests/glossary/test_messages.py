@@ -65,6 +65,19 @@ def test_code_fills_every_blank():
             assert None in given or blanks(*known[code].values()) <= given | implied, place
 
 
+@pytest.mark.parametrize("kind", FIELDS)
+def test_every_code_can_be_searched_for(kind):
+    source = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    assert [code for code in entries(kind) if f'"{code}"' not in source] == []
+
+
+def test_no_notice_or_problem_is_worded_in_code():
+    """`Notice(**stored)` only reads one back."""
+    makers = ("errors.py", "notices.py", "flag_notices.py", "work/problems.py")
+    worded = [place for place, call in calls("Notice", "Problem") if call.args]
+    assert [place for place in worded if not place.startswith(makers)] == []
+
+
 def test_figures_and_lists_follow_the_language():
     figures = {"area": 1234.5, "where": Words("row 3", "fila 3"), "names": iter(range(14))}
     words = fill("{area:,.1f} ha, {where}: {names}", "{area:,.1f} ha, {where}: {names}", figures)

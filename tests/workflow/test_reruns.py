@@ -59,7 +59,14 @@ def test_every_table_and_template_is_followed_by_some_stage():
     followed = {path for stage in stages for path in digests.code_files(stage)}
     data = {path for path in digests.PACKAGE.rglob("*.*") if path.suffix not in (".py", ".pyc")}
     unused = {path.relative_to(digests.PACKAGE).as_posix() for path in data - followed}
-    assert {name for name in unused if not name.startswith(("workflow/", "py.typed"))} == set()
+    without_effect = ("workflow/", "py.typed", "glossary/problems/")
+    assert {name for name in unused if not name.startswith(without_effect)} == set()
+
+
+def test_the_words_of_later_notices_decode_no_points():
+    words = digests.PACKAGE / "glossary" / "notices" / "field.toml"
+    assert words in digests.code_files("inventory")
+    assert not any(words in digests.code_files(stage) for stage in ("split", "survey", "tiles"))
 
 
 def test_scratch_is_kept_on_request(small_flight, rodal, planned, tmp_path):

@@ -19,9 +19,7 @@ DATA = {
     "rodal.allometry.names": None,
     "rodal.allometry.provinces": "allometry/tables/provinces.csv",
     "rodal.allometry.species": "allometry/tables/species.csv",
-    "rodal.errors": "glossary/problems/*.toml",
     "rodal.glossary.terms": "glossary/**/*.csv",
-    "rodal.notices": "glossary/notices/*.toml",
     "rodal.outputs.templating": "outputs/templates/**/*.*",
 }
 # It imports every section; a stage follows the values of the settings that it uses instead.
@@ -51,7 +49,8 @@ def code_files(stage: str, unused: tuple[str, ...] = ()) -> list[Path]:
         ):
             modules.add(module)
             waiting += _imports(module)
-    return sorted({path for module in modules for path in (_source(module), *_data(module))})
+    data = {path for module in modules for path in (*_data(module), *_notice_files(module))}
+    return sorted(data.union(map(_source, modules)))
 
 
 def code_digest(stage: str, *unused: str) -> str:
@@ -83,6 +82,22 @@ def _data(module: str) -> list[Path]:
         return list(PACKAGE.glob(pattern)) if (pattern := DATA[module]) else []
     path = _source(module)
     return [] if path.name == "__init__.py" else list(path.parent.glob("tables/*.csv"))
+
+
+@cache
+def _notice_files(module: str) -> set[Path]:
+    """Those that word a code which the module quotes. An error's words alter no result."""
+    quoted = re.findall(r'"(\w+)"', _source(module).read_text(encoding="utf-8"))
+    return {_notice_homes()[code] for code in quoted if code in _notice_homes()}
+
+
+@cache
+def _notice_homes() -> dict[str, Path]:
+    return {
+        code: path
+        for path in (PACKAGE / "glossary" / "notices").glob("*.toml")
+        for code in re.findall(r"^\[(\w+)\]", path.read_text(encoding="utf-8"), re.M)
+    }
 
 
 @cache
