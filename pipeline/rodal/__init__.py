@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from rodal import moved
+
 if TYPE_CHECKING:
     from rodal.api import check, run
     from rodal.errors import InputError
@@ -12,6 +14,8 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = ["InputError", "__version__", "check", "load_flight", "open_results", "run"]
+
+moved.install()
 
 # Every job imports this package, so each name is imported only when it is first used.
 _HOMES = {

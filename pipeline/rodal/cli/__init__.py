@@ -3,17 +3,17 @@
 import importlib
 import pkgutil
 import sys
+from importlib import metadata
 from typing import Annotated
 
 import typer
 
-import rodal
 from rodal.errors import InputError, escape_unprintable
 
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"rodal {rodal.__version__}")
+        print(f"rodal {metadata.version('rodal')}")
         raise typer.Exit
 
 

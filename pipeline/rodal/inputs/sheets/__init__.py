@@ -1,1 +1,8 @@
 """The tables that users type, whichever program saved them."""
+
+from typing import TYPE_CHECKING
+
+from rodal.moved import old_module_names
+
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
+    __getattr__ = old_module_names(__name__)
