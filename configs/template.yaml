@@ -30,6 +30,9 @@ clouds: [flight/*.laz]
 ## Latin name, Spanish name or IFN code; used where the map names none.
 #species: Pinus pinaster
 
+## Your own abbreviations and codes, such as `{Ps: Pinus sylvestris}`, in any input.
+#species_labels: {}
+
 ## Name or INE code; selects the IFN4 tariffs and the growth models.
 #province: Cáceres
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from rodal.config.flight import Flight
 
-STAND_MAP = ("stands", "stands_layer", "stands_columns", "exclude", "species")
+STAND_MAP = ("stands", "stands_layer", "stands_columns", "exclude", "species", "species_labels")
 WORDING = ("title", "language", "province")
 MODELS_FILE = "extras/diameter_models.json"
 BEECH_FILES = "extras/beech"
@@ -87,15 +87,20 @@ STAGES = {
             _tables("inventory"),
             Output(MODELS_FILE, published_as=MODELS_FILE, wanted=lambda flight: bool(flight.field)),
         ),
-        settings=("province", "diameter", "volume", "biomass", "field", "plantation"),
+        settings=(
+            *("province", "species_labels", "diameter", "volume", "biomass"),
+            *("field", "plantation"),
+        ),
         checks=("allometry", "field", "plantation"),
     ),
     "projection": Stage(
-        (_tables("projection"),), settings=("rotation", "province"), checks=("rotation",)
+        (_tables("projection"),),
+        settings=("rotation", "province", "species_labels"),
+        checks=("rotation",),
     ),
     "accounts": Stage(
         (_tables("accounts"),),
-        settings=("accounts", "plantation", "province"),
+        settings=("accounts", "plantation", "province", "species_labels"),
         checks=("accounts",),
         wanted=lambda flight: flight.accounts is not None,
     ),

@@ -15,6 +15,11 @@ from rodal.errors import InputError
         ("Pinus pinaster Ait.", "Pinus pinaster"),
         ("P.pinaster", "Pinus pinaster"),
         ("pino resinero", "Pinus pinaster"),
+        ("P. sylv.", "Pinus sylvestris"),
+        ("Pin. nigra", "Pinus nigra"),
+        ("Qilex", "Quercus ilex"),
+        ("Q. rotundifolia", "Quercus ilex"),
+        (345, "Quercus ilex"),
         (626, "Pinus pinaster"),
         ("026", "Pinus pinaster"),
         (26.0, "Pinus pinaster"),
@@ -39,6 +44,9 @@ def test_usual_spellings(typed, name):
         ("Eucaliptus globulus", "Did you mean Eucalyptus globulus"),
         ("Pinus wallichiana", "'Pinus spp.' selects"),
         ("P. nigra", "Pinus nigra or Populus nigra"),
+        ("Pnigra", "Pinus nigra or Populus nigra"),
+        ("P. pin.", "Pinus pinaster or Pinus pinea"),
+        ("Ps", "species_labels: {'Ps': Latin name}"),
         ("pino negral", "Pinus nigra or Pinus pinaster"),
         ("Pinus pinaster, Pinus pinea", "mixed stand"),
         ("Pinus pinaster y P. pinea", "mixed stand"),
@@ -52,6 +60,16 @@ def test_usual_spellings(typed, name):
 def test_a_species_is_never_guessed(typed, message):
     with pytest.raises(InputError, match=message):
         find_species(typed, "stands.gpkg")
+
+
+def test_labels_come_first_and_case_counts_only_between_two_of_them():
+    labels = {"Pp": "Pinus pinea", "PP": "26", "P.nigra": "Pinus nigra", "1": "haya"}
+    typed = ["Pp", "PP", "p. nigra", "01", "21"]
+    assert [find_species(text, labels=labels).name for text in typed] == [
+        *("Pinus pinea", "Pinus pinaster", "Pinus nigra", "Fagus sylvatica", "Pinus sylvestris")
+    ]
+    with pytest.raises(InputError, match="'pp' is not a known"):
+        find_species("pp", labels=labels)
 
 
 def test_each_species_answers_to_its_own_names():

@@ -160,6 +160,8 @@ FLIGHT = [
     Case("stands_columns", {"age_years": "surveyed"}, pines("age_years"), becomes(35)),
     Case("exclude", "road.gpkg", pines("area_ha"), plus(-0.1)),  # 20 m by 50 m
     Case("species", "Pinus pinea", trees("species"), becomes(["Pinus pinea"]), {"stands": None}),
+    Case("species_labels", {"24": "Pinus pinea"}, trees("species"), becomes(["Pinus pinea"]),
+         {"stands": None, "species": "24"}),
     Case("province", "Cáceres", trees("volume_source"), becomes(["ifn_tariff"])),
     Case("output", "elsewhere", folder_written_to, becomes("elsewhere")),
     Case("ground.method", "filter", surveyed("ground_method"), becomes("filter")),

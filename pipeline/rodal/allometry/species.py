@@ -17,6 +17,7 @@ from rodal.package_tables import Row
 
 _SAME_WORD = {"x": "", "sp": "spp", "ssp": "subsp"}
 _RANKS = ("subsp", "var", "cv", "clon", "clone")
+_SHORTEST_EPITHET = 3
 _WIDER_GROUP = {
     "mediterranean conifers": "conifers",
     "mountain conifers": "conifers",
@@ -105,14 +106,49 @@ def _without_authors(text: str) -> str | None:
     return None
 
 
+def _abbreviated(text: object) -> list[Species]:
+    """`Pin. nigra`, `P. sylv.` or `Qilex`: the start of both words of a name."""
+    words = _key(text).split()
+    if len(words) == 1:
+        return _by_spelling().get(f"{words[0][0]} {words[0][1:]}", [])
+    if len(words) != 2 or len(words[1]) < _SHORTEST_EPITHET:
+        return []
+    found: list[Species] = []
+    for key, named in _by_spelling().items():
+        genus, _, epithet = key.partition(" ")
+        if genus.startswith(words[0]) and epithet.startswith(words[1]) and " " not in epithet:
+            found += named
+    return list(dict.fromkeys(found))
+
+
 def species_called(text: object) -> list[Species]:
     """Every species that goes by this name or code."""
     known = _by_spelling()
-    return known.get(_key(text)) or known.get(_without_authors(str(text)) or "", [])
+    named = known.get(_key(text)) or known.get(_without_authors(str(text)) or "")
+    return named or _abbreviated(text)
 
 
-def find_species(text: object, source: str | Path = "species") -> Species:
-    """The species meant; `source` is where the text came from, for the message if none is."""
+def unlabelled(text: str, labels: Mapping[str, str]) -> str:
+    """What `species_labels` says that this text stands for, or else the text itself.
+
+    Case and punctuation count only where they tell two labels apart, as in `Pp` and `PP`.
+    """
+    if text.strip() in labels:
+        return labels[text.strip()]
+    typed = plain(text).replace(" ", "")
+    meanings = {name for label, name in labels.items() if plain(label).replace(" ", "") == typed}
+    return meanings.pop() if typed and len(meanings) == 1 else text
+
+
+def find_species(
+    text: object, source: str | Path = "species", labels: Mapping[str, str] | None = None
+) -> Species:
+    """The species meant; `source` is where the text came from, for the message if none is.
+
+    The user's `labels` come before every other name and code.
+    """
+    if labels and (meaning := unlabelled(str(text), labels)) != str(text):
+        return find_species(meaning, "species_labels")
     found = species_called(text)
     if len(found) == 1:
         return found[0]

@@ -25,7 +25,7 @@ def check(flight: Flight, parcels: pd.DataFrame | None) -> None:
         if stand_id not in species:
             continue
         with collecting(problems):
-            table_rows(stand_id, promise, species[stand_id])
+            table_rows(stand_id, promise, species[stand_id], flight.species_labels)
         if promise.registered_co2_t is None and not expected_density(flight, stand_id, promise):
             problems.append(
                 problem("promise_missing", "accounts.ex_ante.stands", stand_id=stand_id)

@@ -16,16 +16,20 @@ if TYPE_CHECKING:
 
 def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:
     problems: list[Problem] = []
+    labels = flight.species_labels
+    for meaning in labels.values():
+        with collecting(problems):
+            find_species(meaning, "species_labels")
     if flight.species:
         with collecting(problems):
-            find_species(flight.species)
+            find_species(flight.species, labels=labels)
     if parcels is not None:
         for text, rows in parcels.groupby("species"):
             if text and text != flight.species:
                 stand_id = rows["stand_id"].iloc[0]
                 source = phrase("source_map_stand", file=flight.stands, stand_id=stand_id)
                 with collecting(problems):
-                    find_species(text, source)
+                    find_species(text, source, labels)
     with collecting(problems):
         load_allometry(flight)
     with collecting(problems):

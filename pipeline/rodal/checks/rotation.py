@@ -17,20 +17,20 @@ if TYPE_CHECKING:
 
 
 def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:
-    settings = flight.rotation
+    settings, labels = flight.rotation, flight.species_labels
     if settings == RotationSettings(year=settings.year):
         return
     map_unreadable = parcels is None and flight.stands is not None  # its own check says why
     stands = None if map_unreadable else species_by_stand(flight, parcels)
     everywhere = None if stands is None else set().union(*stands.values())
-    problems = _species_problems(settings.species, everywhere, "rotation.species")
+    problems = _species_problems(settings.species, everywhere, "rotation.species", labels)
     if stands is not None:
         problems += unknown_stands(settings.stands, stands, "rotation.stands")
     for stand_id, given in settings.stands.items():
         source = f"rotation.stands.{stand_id}"
         present = (stands or {}).get(stand_id)
         problems += _model_problems(given, source)
-        problems += _species_problems(given.species, present, f"{source}.species")
+        problems += _species_problems(given.species, present, f"{source}.species", labels)
         if given.model and present and len(present) > 1:
             problems.append(problem("model_for_mixed_stand", source, species=sorted(present)))
     if not problems:  # plans can be made only from names that are known
@@ -50,7 +50,10 @@ def _model_problems(given: SpeciesRotation, source: str) -> list[Problem]:
 
 
 def _species_problems(
-    by_species: Mapping[str, SpeciesRotation], present: Collection[str] | None, source: str
+    by_species: Mapping[str, SpeciesRotation],
+    present: Collection[str] | None,
+    source: str,
+    labels: Mapping[str, str],
 ) -> list[Problem]:
     """Settings for a species that is not there would be passed over in silence."""
     problems: list[Problem] = []
@@ -58,7 +61,7 @@ def _species_problems(
     for typed, given in by_species.items():
         problems += _model_problems(given, f"{source}.{typed}")
         with collecting(problems):
-            name = find_species(typed, source).name
+            name = find_species(typed, source, labels).name
             if name in seen:
                 problems.append(problem("rotation_species_twice", source, species=name))
             elif present is not None and name not in present:
@@ -72,8 +75,9 @@ def _species_problems(
 
 def _plan_problems(flight: Flight, stands: Mapping[str, list[str]]) -> list[Problem]:
     """One problem for each cause, however many stands share it."""
-    from rodal.estate.rotations.plans import plan_for
+    from rodal.estate.rotations.plans import in_latin, plan_for
 
+    settings = in_latin(flight.rotation, flight.species_labels)
     province = None
     with suppress(InputError):  # reported with the tariffs
         province = province_of(flight)
@@ -81,5 +85,5 @@ def _plan_problems(flight: Flight, stands: Mapping[str, list[str]]) -> list[Prob
     for stand_id, names in stands.items():
         for species in sorted(names):
             with collecting(problems):
-                plan_for(flight.rotation, province, stand_id, species)
+                plan_for(settings, province, stand_id, species)
     return list({found.cause: found for found in reversed(problems)}.values())[::-1]

@@ -45,6 +45,8 @@ class Flight(Section):
     """Polygons to leave out, such as buildings and power lines."""
     species: str | None = None
     """Latin name, Spanish name or IFN code; used where the map names none."""
+    species_labels: dict[str, str] = Field(default={})
+    """Your own abbreviations and codes, such as `{Ps: Pinus sylvestris}`, in any input."""
     province: str | None = None
     """Name or INE code; selects the IFN4 tariffs and the growth models."""
     output: FilePath = Field(default=Path("results"), validate_default=True)

@@ -35,7 +35,7 @@ def choose_allometry(flight: Flight, own_tariffs: Mapping[str, dict[int, Tariff]
     forms: dict[str, int] = {}
     for text, form in flight.volume.stem_forms.items():
         with collecting(problems):
-            name = find_species(text, "volume.stem_forms").name
+            name = find_species(text, "volume.stem_forms", flight.species_labels).name
             if forms.setdefault(name, form) != form:
                 raise InputError(problem("stem_form_twice", "volume.stem_forms", species=name))
     tariffs = []
@@ -67,7 +67,9 @@ def choose_diameters(flight: Flight) -> DiameterChoice:
     for number, model in enumerate(settings.models, 1):
         source = phrase("source_diameter_model", number=number)
         with collecting(problems):
-            species = find_species(model.species, source).name if model.species else None
+            species = None
+            if model.species:
+                species = find_species(model.species, source, flight.species_labels).name
             if any((other.species, other.stratum) == (species, model.stratum) for other in models):
                 raise InputError(problem("diameter_model_twice", source))
             models.append(OwnModel(species, model.stratum, _own_method(model, source)))

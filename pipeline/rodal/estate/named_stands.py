@@ -24,7 +24,7 @@ def species_by_stand(flight: Flight, parcels: pd.DataFrame | None) -> dict[str, 
     found: dict[str, list[str]] = {stand_id: [] for stand_id in parcels["stand_id"]}
     for stand_id, typed in parcels[["stand_id", "species"]].dropna().to_numpy():
         with suppress(InputError):
-            found[stand_id].append(find_species(typed).name)
+            found[stand_id].append(find_species(typed, labels=flight.species_labels).name)
     return {stand_id: list(dict.fromkeys(names)) for stand_id, names in found.items()}
 
 

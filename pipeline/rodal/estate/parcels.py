@@ -29,7 +29,8 @@ def with_ages(table: pd.DataFrame, stands: Mapping[str, StandWithAge]) -> pd.Dat
 
 def describe_parcels(parcels: gpd.GeoDataFrame, flight: Flight) -> gpd.GeoDataFrame:
     typed, source = parcels["species"], flight.stands or "species"
-    names = {text: find_species(text, source).name for text in typed.dropna().unique() if text}
+    texts = filter(None, typed.dropna().unique())
+    names = {text: find_species(text, source, flight.species_labels).name for text in texts}
     planted = flight.plantation.stands if flight.plantation else {}
     return with_ages(parcels, planted).assign(
         species=typed.map(names).astype("str"),

@@ -34,7 +34,7 @@ def load_allometry(flight: Flight) -> Allometry:
         from rodal.inputs.sheets.tariffs import read_tariffs
 
         with collecting(problems):
-            tariffs = read_tariffs(flight.volume.tariffs, province)
+            tariffs = read_tariffs(flight.volume.tariffs, province, flight.species_labels)
     if problems:
         raise InputError(*problems)
     return choose_allometry(flight, tariffs)

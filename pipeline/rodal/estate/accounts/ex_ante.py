@@ -1,11 +1,13 @@
 """What was promised to the registry for a plantation, beside what the flight measured."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict
 
 import pandas as pd
 
 from rodal.allometry.flags import flags_from
+from rodal.allometry.species import unlabelled
 from rodal.carbon import ex_ante
 from rodal.carbon.ex_ante import Absorption
 from rodal.config.accounts import ExAnteSettings, Promise
@@ -16,7 +18,9 @@ from rodal.estate.named_stands import stand_notices
 from rodal.results import Results
 
 
-def table_rows(stand_id: str, promise: Promise, species: list[str]) -> dict[str, Absorption]:
+def table_rows(
+    stand_id: str, promise: Promise, species: list[str], labels: Mapping[str, str]
+) -> dict[str, Absorption]:
     """MITECO's row for each of a stand's species. A variant applies to those that have several."""
     source = f"accounts.ex_ante.stands.{stand_id}"
     if not species:
@@ -29,7 +33,9 @@ def table_rows(stand_id: str, promise: Promise, species: list[str]) -> dict[str,
             if not promise.table_species:
                 raise
         if promise.table_species and (len(species) == 1 or name not in rows):
-            rows[name] = ex_ante.find_absorption(promise.table_species, None, source)
+            rows[name] = ex_ante.find_absorption(
+                unlabelled(promise.table_species, labels), None, source
+            )
     regional = [name for name in rows if rows[name].variant] or species
     return rows | {
         n: ex_ante.find_absorption(rows[n].taxon, promise.variant, source) for n in regional
@@ -47,7 +53,11 @@ def promises(inventory: Inventory, settings: ExAnteSettings, flight: Flight) -> 
     tables = []
     for stand_id, promise in settings.stands.items():
         measured = parts[parts["stand_id"] == stand_id]
-        rows = list(table_rows(stand_id, promise, measured["species"].tolist()).values())
+        rows = list(
+            table_rows(
+                stand_id, promise, measured["species"].tolist(), flight.species_labels
+            ).values()
+        )
         table = _promised(
             measured, rows, promise, expected_density(flight, stand_id, promise), years
         )

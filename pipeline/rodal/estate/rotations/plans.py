@@ -10,6 +10,21 @@ from rodal.growth.models import default_model, find_model
 from rodal.growth.plan import Plan, make_plan
 
 
+def in_latin(settings: RotationSettings, labels: Mapping[str, str]) -> RotationSettings:
+    """The settings with each species under its Latin name, whatever label the user gave it."""
+
+    def renamed(by_species: Mapping[str, SpeciesRotation]) -> dict[str, SpeciesRotation]:
+        return {
+            find_species(typed, labels=labels).name: given for typed, given in by_species.items()
+        }
+
+    stands = {
+        stand_id: stand.model_copy(update={"species": renamed(stand.species)})
+        for stand_id, stand in settings.stands.items()
+    }
+    return settings.model_copy(update={"species": renamed(settings.species), "stands": stands})
+
+
 def settings_for(settings: RotationSettings, stand_id: str, species: str) -> SpeciesRotation:
     """The estate's settings, overridden by the species', the stand's, and its species' in turn."""
     stand = settings.stands.get(stand_id, StandRotation())

@@ -9,7 +9,7 @@ from typing import Any
 from rodal.allometry.formula import Step
 from rodal.allometry.names import plain
 from rodal.allometry.provinces import Province, find_province
-from rodal.allometry.species import find_species
+from rodal.allometry.species import find_species, unlabelled
 from rodal.allometry.tariffs import (
     COEFFICIENTS,
     COLUMNS,
@@ -44,14 +44,21 @@ class _Entry:
     step: Step
 
 
-def read_tariffs(path: Path, province: Province | None = None) -> dict[str, dict[int, Tariff]]:
+def read_tariffs(
+    path: Path, province: Province | None = None, labels: Mapping[str, str] | None = None
+) -> dict[str, dict[int, Tariff]]:
     """Tariffs by species and stem form. Rows of other provinces are passed over."""
     sheet = read_sheet(path, _COLUMNS)
     problems: list[Problem] = []
     groups: dict[tuple[str, int, int], list[_Entry]] = {}
     for number, row in _rows_of(sheet, province).items():
         with collecting(problems):
-            entry = _entry(sheet, number, row, path.name)
+            entry = _entry(
+                sheet,
+                number,
+                row | {"species": unlabelled(row["species"], labels or {})},
+                path.name,
+            )
             groups.setdefault((entry.species, entry.rank, entry.stem_form), []).append(entry)
     if problems:
         raise InputError(*problems)
