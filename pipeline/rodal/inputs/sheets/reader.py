@@ -1,4 +1,4 @@
-"""The one reader of the tables that users type, as CSV or XLSX.
+"""The one reader of the tables that users type: text, workbooks, dBase files and point layers.
 
     sheet = read_sheet(path, [
         Column("plot_id", ("parcela",), text=True, required=True),
@@ -14,8 +14,8 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache, partial
 from itertools import islice
 from pathlib import Path
 
@@ -68,10 +68,22 @@ class Sheet:
     headers: dict[str, str]  # of the columns found, as the user wrote them
     units: dict[str, str]  # of the columns whose unit the file states
     set_aside: tuple[int, ...] = ()  # rows of totals, and repeated headers
+    unread: dict[str, pd.Series] = field(default_factory=dict)  # other columns' text, by header
+    name: str = ""  # the source without its folder, for notices
+    file_rows: Mapping[int, int] = field(default_factory=dict)  # where the index is not the row
+
+    def other(self, *names: str) -> pd.Series | None:
+        """The text of the first of these unread columns that the file has."""
+        by_name = {fold(header): cells for header, cells in self.unread.items()}
+        found = next((by_name[fold(name)] for name in names if fold(name) in by_name), None)
+        return None if found is None else found.loc[self.table.index]
+
+    def row_numbers(self, rows: Iterable[int]) -> list[int]:
+        return list(dict.fromkeys(self.file_rows.get(row, row) for row in rows))
 
     def place(self, rows: Iterable[int] = (), column: str | None = None) -> str:
         """The source of a problem: the file, these rows and the column, in both languages."""
-        numbers = list(rows)
+        numbers = self.row_numbers(rows)
         place = self.source
         if numbers:
             place = phrase(
@@ -87,6 +99,28 @@ class Sheet:
         return [problem(code, self.place(rows, column))] if len(rows) else []
 
 
+@dataclass(frozen=True)
+class Header:
+    """The row of a grid that names the most columns."""
+
+    grid: Grid
+    row: int
+    matches: dict[str, list[tuple[int, str]]]  # a column's best cells: position and unit
+
+    @property
+    def titles(self) -> list[str]:
+        return [_as_text(cell) for cell in self.grid.rows[self.row]]
+
+    def has(self, *names: str) -> bool:
+        """Whether any of these columns is there."""
+        return any(name in self.matches for name in names)
+
+    def without(self, *names: str) -> "Header":
+        """So that these columns are left unread."""
+        kept = {name: hits for name, hits in self.matches.items() if name not in names}
+        return replace(self, matches=kept)
+
+
 def read_sheet(
     path: Path,
     columns: Sequence[Column],
@@ -100,12 +134,21 @@ def read_sheet(
     A table with a header and no rows is returned empty. Files over 50 MB are refused.
     """
     needs = [*needs, *([column.name] for column in columns if column.required)]
-    header = _find_header(path, columns, mapping or {}, worksheet, needs)
+    headers = find_headers(path, read_grids(path), columns, mapping or {}, worksheet, needs)
+    return read_below(path, _only_header(path, headers, needs), columns, mapping, needs)
+
+
+def read_below(
+    path: Path,
+    header: Header,
+    columns: Sequence[Column],
+    mapping: Mapping[str, str] | None = None,
+    needs: Sequence[Sequence[str]] = (),
+) -> Sheet:
+    """The table under one of the headers that `find_headers` gave."""
     grid = header.grid
-    source = (
-        phrase("sheet_worksheet", place=path, name=grid.worksheet) if grid.worksheet else str(path)
-    )
-    titles = [_as_text(cell) for cell in grid.rows[header.row]]
+    source = _source(str(path), grid)
+    titles = header.titles
     problems = _header_problems(source, header, titles, columns, mapping or {}, needs)
     if problems:
         raise InputError(*problems)
@@ -119,7 +162,14 @@ def read_sheet(
     set_aside = _not_data(rows, grid.rows[header.row])
     rows = {number: row for number, row in rows.items() if number not in set_aside}
     table = pd.DataFrame(index=pd.Index(list(rows), name="row", dtype="int64"))
-    sheet = Sheet(source, table, {n: titles[at] for n, (at, _) in found.items()}, units, set_aside)
+    headers = {name: titles[at] for name, (at, _) in found.items()}
+    taken = {at for at, _ in found.values()}
+    unread = {
+        title: pd.Series([_as_text(_at(row, at)) for row in rows.values()], table.index, "str")
+        for at, title in enumerate(titles)
+        if title and at not in taken
+    }
+    sheet = Sheet(source, table, headers, units, set_aside, unread, _source(path.name, grid))
     if overlong := _overlong(rows, len(titles), grid.separator):
         raise InputError(problem("sheet_extra_cells", sheet.place(overlong)))
 
@@ -131,6 +181,8 @@ def read_sheet(
         typed = cells.get(column.name, [""] * len(rows))
         if column.text:
             table[column.name] = pd.Series(map(_as_text, typed), table.index, dtype="str")
+        elif column.name not in cells:
+            table[column.name] = math.nan
         else:
             table[column.name] = _numbers(sheet, column, typed, marks, problems)
         if column.required:
@@ -142,11 +194,8 @@ def read_sheet(
     return sheet
 
 
-@dataclass(frozen=True)
-class _Header:
-    grid: Grid
-    row: int
-    matches: dict[str, list[tuple[int, str]]]  # a column's best cells: position and unit
+def _source(file: str, grid: Grid) -> str:
+    return phrase("sheet_worksheet", place=file, name=grid.worksheet) if grid.worksheet else file
 
 
 def _as_text(cell: Cell) -> str:
@@ -196,28 +245,26 @@ def _match(
     return matches
 
 
-def _find_header(
+def find_headers(
     path: Path,
+    grids: Sequence[Grid],
     columns: Sequence[Column],
     mapping: Mapping[str, str],
-    worksheet: str | None,
-    needs: Sequence[Sequence[str]],
-) -> _Header:
-    grids = read_grids(path)
+    worksheet: str | None = None,
+    needs: Sequence[Sequence[str]] = (),
+) -> list[Header]:
+    """The header of each worksheet, or of the one named; the best first. A text file has one."""
     if worksheet is not None:
         names = [grid.worksheet for grid in grids if grid.worksheet] or [phrase("sheet_none")]
         grids = [grid for grid in grids if fold(grid.worksheet) == fold(worksheet)]
         if not grids:
             raise InputError(problem("sheet_no_worksheet", path, name=worksheet, names=names))
     spellings = {column.name: _spellings(column, mapping) for column in columns}
-
-    def merit(header: _Header) -> tuple[int, int]:
-        return sum(bool(header.matches.keys() & group) for group in needs), len(header.matches)
-
+    merit = partial(_merit, needs=needs)
     headers = [
         max(
             (
-                _Header(grid, number, _match(row, spellings))
+                Header(grid, number, _match(row, spellings))
                 for number, row in islice(grid.rows.items(), HEADER_SEARCH_ROWS)
             ),
             key=merit,
@@ -227,22 +274,29 @@ def _find_header(
     ]
     if not headers:
         raise InputError(problem("sheet_empty", path))
-    best = max(headers, key=merit)
+    headers.sort(key=merit, reverse=True)
+    return headers if headers[0].grid.worksheet else headers[:1]
+
+
+def _merit(header: Header, needs: Sequence[Sequence[str]]) -> tuple[int, int]:
+    return sum(header.has(*group) for group in needs), len(header.matches)
+
+
+def _only_header(path: Path, headers: list[Header], needs: Sequence[Sequence[str]]) -> Header:
+    n_needs, n_columns = _merit(headers[0], needs)
     rivals = [
         header.grid.worksheet
         for header in headers
-        if header.grid.worksheet
-        and merit(header)[0] == merit(best)[0]
-        and merit(header)[1] >= max(merit(best)[1] - 1, 2)
+        if _merit(header, needs) >= (n_needs, max(n_columns - 1, 2))
     ]
     if len(rivals) > 1:
         raise InputError(problem("sheet_several_worksheets", path, names=rivals))
-    return best
+    return headers[0]
 
 
 def _header_problems(
     source: str,
-    header: _Header,
+    header: Header,
     titles: Sequence[str],
     columns: Sequence[Column],
     mapping: Mapping[str, str],
@@ -326,9 +380,10 @@ def _numbers(
         sheet.units[column.name] = stated
     values = []
     faults: dict[str, dict[int, Cell]] = {}
+    parse = cache(partial(parse_number, marks=marks))  # most cells repeat another
     for row, cell in zip(sheet.table.index, cells, strict=True):
         try:
-            value, beside = parse_number(cell, marks)
+            value, beside = parse(cell)
             unit = _known_unit(column, beside) if beside else stated
             if beside and unit is None:
                 raise CellError("cell_unknown_unit")
