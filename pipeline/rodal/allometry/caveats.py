@@ -6,7 +6,6 @@ from dataclasses import replace
 import pandas as pd
 
 from rodal.allometry.flags import has_flag
-from rodal.allometry.sums import MAX_BASAL_AREA_M2_HA
 from rodal.glossary.terms import phrase
 from rodal.notices import Notice, notice, notices_about
 
@@ -36,20 +35,13 @@ _SOURCE_CODES = {"published_diameters": "published", "jucker_diameters": "jucker
 # The other warnings become notes when their trees hold little of the CO₂. That share is no guide
 # to these: thin trees weigh nothing, and volume is not CO₂.
 _WHATEVER_THE_SHARE = ("diameter_too_thin", "tariff_stand_in", "no_volume_equation")
-_OF_STANDS = (
-    "no_species",
-    "uncalibrated",
-    "not_flown",
-    "partly_flown",
-    "basal_area_implausible",
-    "no_trees",
-)
+_OF_STANDS = ("no_species", "uncalibrated", "not_flown", "partly_flown", "no_trees")
 
 
 def stand_caveats(stands: pd.DataFrame) -> Iterator[Notice]:
     for code in _OF_STANDS:
         flagged = stands["stand_id"][has_flag(stands["flags"], code)]
-        yield from notices_about(code, flagged, limit_m2_ha=MAX_BASAL_AREA_M2_HA)
+        yield from notices_about(code, flagged)
 
 
 def tree_caveats(trees: pd.DataFrame) -> Iterator[Notice]:

@@ -21,7 +21,6 @@ Columns = dict[str, NDArray[Any]]
 CLASS_WIDTH_CM = 5
 DOMINANT_STEMS_HA = 100
 FULLY_FLOWN_PCT = 99.0  # a raster's edge never quite follows a boundary
-MAX_BASAL_AREA_M2_HA = 80.0  # twice that of a dense plantation
 
 _PARCEL_NUMBERS = ("area_ha", "flown_ha", "cover_pct", "age_years")
 # Total: its column in the trees, the factor between their units, and the flag if it is partial.
@@ -149,7 +148,6 @@ def _totals(trees: Columns, parcels: Columns) -> dict[str, object]:
         "partly_flown": 0 < flown_pct < FULLY_FLOWN_PCT,
         "no_trees": count == 0 and flown_ha > 0,
         "no_species": not named.all(),
-        "basal_area_implausible": basal_area > MAX_BASAL_AREA_M2_HA,
     }
     return {
         "area_ha": area_ha,

@@ -13,6 +13,7 @@ from rodal.allometry.uses import uses_in
 from rodal.config.flight import Flight
 from rodal.estate.handovers import Calibration, Canopy, Inventory
 from rodal.estate.parcels import describe_parcels
+from rodal.estate.plausibility import with_implausible_flagged
 from rodal.estate.sources import Sources
 from rodal.estate.weighing import FITTED_SOURCE, needed_columns, weigh_trees
 
@@ -48,7 +49,7 @@ def take_stock(calibration: Calibration, sources: Sources, flight: Flight) -> In
         from rodal.estate.estimate import with_estimates
 
         inventory = with_estimates(inventory, calibration.sample, sources.allometry, flight.field)
-    return _with_caveats(inventory)
+    return with_implausible_flagged(_with_caveats(inventory))
 
 
 def _with_sums(inventory: Inventory) -> Inventory:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from rodal.allometry.sums import MAX_BASAL_AREA_M2_HA
 from rodal.growth.formula import Formula
 from rodal.growth.models import REPORT, Model, Range
 from rodal.growth.plan import Plan
@@ -10,6 +9,7 @@ from rodal.growth.simulation import BASIC_PER_AIR_DRY_DENSITY, Row, Simulator
 from rodal.growth.state import State
 from rodal.notices import Equation
 
+MAX_BASAL_AREA_M2_HA = 80.0  # twice that of a dense plantation
 _MARK_FLAGS = {"stand-in": "model_stand_in", "[g]": "model_guessed", "doubtful": "model_doubtful"}
 _SITE_MARGIN_M = 2  # site classes are named by their middles, and most are 4 m wide
 _DENSER_BY = 1.25
