@@ -15,6 +15,9 @@ clouds: [flight/*.laz]
 ## Coordinate system of the files that state none, such as EPSG:25829.
 #crs: 'EPSG:25829'
 
+## Apply `crs` to every cloud, also to those whose header states another system.
+#force_crs: false
+
 ## Stand map in any vector format; without it the flown area is one stand.
 #stands: rodales.gpkg
 

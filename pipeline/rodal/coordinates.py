@@ -73,10 +73,14 @@ def _datum_name(crs: pyproj.CRS) -> str:
     return crs.datum.name.removesuffix(" ensemble") if crs.datum else "unknown"
 
 
+def has_unnamed_datum(crs: pyproj.CRS) -> bool:
+    """PROJ matches such a datum to any on its ellipsoid, though they may lie 200 m apart."""
+    return re.search(r"(?i)unknown|not.specified", _datum_name(crs)) is not None
+
+
 def has_known_datum(crs: pyproj.CRS) -> bool:
     """Whether PROJ's register has the datum, and so its shifts to others."""
-    # PROJ matches an unnamed datum to any on its ellipsoid, though they may lie 200 m apart.
-    if re.search(r"(?i)unknown|not.specified", _datum_name(crs)):
+    if has_unnamed_datum(crs):
         return False
     geodetic = crs.geodetic_crs
     return geodetic is not None and any(

@@ -154,6 +154,7 @@ FLIGHT = [
     Case("clouds", "west.laz", surveyed("n_points"), falls),
     Case("crs", "EPSG:32629", epsg, becomes(32629),
          {"clouds": "no_crs.laz", "crs": "EPSG:25829"}),
+    Case("force_crs", True, epsg, becomes(32629), {"crs": "EPSG:32629"}),
     Case("stands", "stands.gpkg", STAND_IDS, becomes(["H", "P", "Y"]), {"stands": None}),
     Case("stands_layer", "all", STAND_IDS, becomes(["H", "P", "Y"]),
          {"stands": "layers.gpkg", "stands_layer": "pines"}),

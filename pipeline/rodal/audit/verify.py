@@ -13,7 +13,9 @@ from rodal.audit.comparison import file_differences
 from rodal.audit.records import input_difference, result_differences, total_differences
 from rodal.audit.releases import how_to_get, platform_changes, rodal_changes
 from rodal.audit.tolerance import OTHER_PLATFORM, SAME_PLATFORM, Tolerance, contrast
+from rodal.checks.output import require_utf8
 from rodal.errors import InputError, problem
+from rodal.file_names import as_on_disk
 from rodal.files.digests import describe_input, describe_result
 from rodal.files.json_file import Record
 from rodal.inputs.settings.configuration import dump_flight, load_flight, named_files
@@ -35,6 +37,7 @@ class Findings:
 def verify(folder: Path, *, quick: bool = False, scratch: Path | None = None) -> Findings:
     """Nothing is written in the folder. With `quick`, the flight is not run again."""
     manifest = read_manifest(folder)
+    require_utf8(folder.absolute())
     folder, findings = _beside_its_inputs(folder, manifest), Findings()
     software = describe_software(), manifest["software"]
     platform, rodal = platform_changes(*software), rodal_changes(*software)
@@ -70,7 +73,7 @@ def _beside_its_inputs(folder: Path, manifest: Record) -> Path:
 
 
 def _located(folder: Path, name: str) -> Path:
-    return Path(os.path.normpath(folder / name))
+    return as_on_disk(Path(os.path.normpath(folder / name)))
 
 
 @contextmanager

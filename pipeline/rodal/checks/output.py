@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem, problem
+from rodal.file_names import is_utf8
 from rodal.files.held_open import held_open
 from rodal.inputs.settings.configuration import named_files
 from rodal.outputs import manifest
@@ -19,6 +21,7 @@ CONFIG_HEADER = "# Written by rodal with these results; every default is filled 
 
 def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:
     output = flight.output
+    require_utf8(output)
     nearest = next(folder for folder in (output, *output.parents) if folder.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         code = "output_not_writable" if nearest.is_dir() else "output_is_a_file"
@@ -28,6 +31,12 @@ def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:
     names = sorted(usual.union(manifest.listed_results(output)))
     if problems := [*_in_the_way(flight, names), *held_open([output / name for name in names])]:
         raise InputError(*problems)
+
+
+def require_utf8(output: Path) -> None:
+    """GDAL and Arrow cannot open a file under a folder whose name is not UTF-8."""
+    if names := [name for name in output.resolve().parts if not is_utf8(name)]:
+        raise InputError(problem("output_not_utf8", output, name=names[0]))
 
 
 def _in_the_way(flight: Flight, names: list[str]) -> Iterator[Problem]:

@@ -2,11 +2,12 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from rodal.errors import InputError, problem
+from rodal.file_names import readable
 
 NAME = "flight.yaml"
 
@@ -24,15 +25,25 @@ def command(
     if target.exists():
         raise InputError(problem("init_file_exists", target))
     draft = discover(folder.resolve())
-    text = commented_configuration(draft.values, draft.remarks, draft.examples, brief=True)
+    values, remarks, examples = map(_spelt, (draft.values, draft.remarks, draft.examples))
+    text = commented_configuration(values, remarks, examples, brief=True)
     try:
         with target.open("x", encoding="utf-8") as file:
             file.write(f"## A flight for rodal. docs/configuration.md has more settings.\n{text}")
     except OSError as error:
         raise InputError(problem("init_unwritable", target, reason=error.strerror)) from None
     for key in ("clouds", "crs", "stands", "exclude", "species", "province", "field"):
-        if key in draft.remarks:
-            print(f"{key + ':':10}{draft.remarks[key]}")
+        if key in remarks:
+            print(f"{key + ':':10}{remarks[key]}")
     print(f'\nWrote {target}. Review it, then run: rodal check "{target}"')
     if draft.problems:
         print(f"\nTo put right first:\n{InputError(*draft.problems)}", file=sys.stderr)
+
+
+def _spelt(value: Any) -> Any:
+    """With every file's name in a form that can be written."""
+    if isinstance(value, dict):
+        return {key: _spelt(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_spelt(item) for item in value]
+    return readable(value) if isinstance(value, str) else value

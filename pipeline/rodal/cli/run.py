@@ -40,7 +40,7 @@ def snakemake_arguments(flight: Path, options: list[str], *, slurm: bool = False
         *("--workflow-profile", str(profile)),
         *options,
         # Snakemake heeds only the last --config, so this one repeats all the others.
-        *("--config", *entries, f"{FLIGHT_KEY}={quote(str(flight.absolute()))}"),
+        *("--config", *entries, f"{FLIGHT_KEY}={quote(bytes(flight.absolute()))}"),
     ]
 
 

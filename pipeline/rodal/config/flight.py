@@ -33,6 +33,8 @@ class Flight(Section):
     """LAS, LAZ or COPC files, folders of them, or patterns."""
     crs: str | None = None
     """Coordinate system of the files that state none, such as EPSG:25829."""
+    force_crs: bool = False
+    """Apply `crs` to every cloud, also to those whose header states another system."""
     stands: FilePath | None = None
     """Stand map in any vector format; without it the flown area is one stand."""
     stands_layer: str | None = None

@@ -23,6 +23,7 @@ from rodal.outputs.templating import printable
 _GREEN = "1F4D3A"
 _LONGEST_SHEET_NAME = 31
 _WIDEST_COLUMN = 70
+_MOST_ROWS = 1_048_576  # in a sheet of Excel, with its headings
 
 
 def write_workbook(path: Path, delivery: Delivery) -> None:
@@ -30,6 +31,8 @@ def write_workbook(path: Path, delivery: Delivery) -> None:
     tables = {
         name: table.select_dtypes(exclude="geometry") for name, table in delivery.tables.items()
     }
+    too_long = {name: len(table) for name, table in tables.items() if len(table) >= _MOST_ROWS}
+    tables = {name: table for name, table in tables.items() if name not in too_long}
     book = Workbook(write_only=True)
     book.properties.title, book.properties.creator = printable(delivery.title), "rodal"
     summary = _new_sheet(book, glossary.say("summary"), delivery)
@@ -45,7 +48,8 @@ def write_workbook(path: Path, delivery: Delivery) -> None:
     meanings = pd.DataFrame(columns, columns=["sheet", "heading", "column_id", "text"])
     sheets["columns"] = _new_sheet(book, glossary.table("columns").alias, delivery)
     _write_table(sheets["columns"], "columns", meanings, glossary)
-    _write_summary(summary, delivery, {name: sheet.title for name, sheet in sheets.items()})
+    sheet_names = {name: sheet.title for name, sheet in sheets.items()}
+    _write_summary(summary, delivery, sheet_names, too_long)
     _save_undated(book, path)
 
 
@@ -120,7 +124,9 @@ def _write_table(sheet: Any, name: str, table: pd.DataFrame, glossary: Glossary)
         sheet.append(cells)
 
 
-def _write_summary(sheet: Any, delivery: Delivery, sheet_names: dict[str, str]) -> None:
+def _write_summary(
+    sheet: Any, delivery: Delivery, sheet_names: dict[str, str], too_long: dict[str, int]
+) -> None:
     glossary, estate = delivery.glossary, delivery.estate
     wrapped = Alignment(wrap_text=True, vertical="top", horizontal="left")
     sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 44, 100
@@ -141,6 +147,10 @@ def _write_summary(sheet: Any, delivery: Delivery, sheet_names: dict[str, str]) 
         rows = [(notice.stand_id or whole, notice.text(delivery.language)) for notice in warnings]
         part(glossary.say("warnings"), rows)
     contents = [(title, glossary.table(name).description) for name, title in sheet_names.items()]
+    contents += [
+        (glossary.table(name).alias, glossary.say("too_long_for_excel", rows=glossary.number(rows)))
+        for name, rows in too_long.items()
+    ]
     part(glossary.say("contents"), [*contents, (None, glossary.say("trees_elsewhere"))])
 
 

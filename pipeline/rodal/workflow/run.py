@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import unquote_to_bytes
 
 from filelock import BaseFileLock
 from pydantic import BaseModel
 
 from rodal.checks.forecast import require_space
+from rodal.checks.output import require_utf8
 from rodal.config.flight import Flight
 from rodal.errors import InputError, disk_problem, problem
 from rodal.files.atomic import remove, replacing
@@ -65,7 +66,7 @@ class Run:
         """A digest of the cloud files and of how they are read."""
         files = self.clouds.files
         reading = [replace(file, path=Path()) for file in files]
-        found = digests.cloud_digest((file.path for file in files), self.flight.output)
+        found = digests.cloud_digest(self.clouds.paths_on_disk, self.flight.output)
         return digests.digest([found, reading, self.clouds.crs_wkt, self.clouds.notices])
 
     def everything(self) -> str:
@@ -101,6 +102,7 @@ def start(workflow: Any) -> Run:
 
 
 def make_work_folder(flight: Flight) -> Path:
+    require_utf8(flight.output)
     with _writing(flight):
         flight.work.mkdir(parents=True, exist_ok=True)
     return flight.work
@@ -134,7 +136,7 @@ def _configured(workflow: Any) -> Flight:
     overrides = dict(workflow.config_settings.config or {})
     files = list(workflow.config_settings.configfiles)
     if FLIGHT_KEY in overrides:
-        files.append(Path(unquote(overrides.pop(FLIGHT_KEY))))
+        files.append(Path(os.fsdecode(unquote_to_bytes(overrides.pop(FLIGHT_KEY)))))
     if len(files) > 1:
         raise InputError(problem("second_configuration", files[1]))
     if not files and "clouds" in overrides:

@@ -13,6 +13,10 @@ REFUSED = {
     "pdal/no-points.las": "has no points",
     "pdal/simple-laszip-compressor-version-1.2r0.laz": "compression of LASzip 1",
 }
+ALARMS = {
+    *("cloud_rounded", "cloud_heights_rounded", "cloud_perhaps_overflowed"),
+    *("cloud_crs_twice", "cloud_datum_unknown", "cloud_much_excluded"),
+}
 
 
 @pytest.fixture(scope="module")
@@ -25,11 +29,13 @@ def test_each_file_is_read_whole_or_refused_by_name(zoo, inspect, all_points, ca
     refused = {}
     for path, row in zoo:
         try:
-            (file,) = inspect(path, crs="EPSG:32610").files
+            clouds = inspect(path, crs="EPSG:32610")
         except InputError as error:
             assert str(error).startswith(str(path))
             refused[row["file"]] = str(error)
             continue
+        assert not {notice.code for notice in clouds.notices} & ALARMS, path
+        (file,) = clouds.files
         points = all_points(file)
         assert len(points.z_mm) == int(row["points"]), path
         heights = np.array([points.z_mm.min(), points.z_mm.max()]) / 1000 / file.z_unit_m

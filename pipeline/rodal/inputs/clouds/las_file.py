@@ -9,22 +9,27 @@ from typing import BinaryIO
 import laspy
 import lazrs
 import numpy as np
+from numpy.typing import NDArray
 
+from rodal.array_types import Floats
 from rodal.errors import InputError, problem
+from rodal.inputs.clouds.archives import open_cloud
 
 _Select = laspy.DecompressionSelection
 ESSENTIALS = _Select.XY_RETURNS_CHANNEL | _Select.Z | _Select.CLASSIFICATION | _Select.FLAGS
 EVERYTHING = _Select.all()
 _POINTWISE, _LAYERED = 1, 3  # LASzip's compressors: the first, with no chunks, and that of LAS 1.4
 _VLR_BYTES, _EVLR_BYTES = 54, 60
+_LEGACY_COUNT_AT, _COUNT_AT = 107, 247
+_SAME_FLIGHT = (500_000, 500_000, 30_000)  # x, y and z: no two points lie farther apart, in feet
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[BinaryIO]:
-    """The open file; whatever the decoders raise meanwhile becomes a problem that names it."""
+def _opened(path: Path) -> Iterator[tuple[BinaryIO, int]]:
+    """The open file and its size. Whatever the decoders raise becomes a problem that names it."""
     try:
-        with path.open("rb") as file:
-            yield file
+        with open_cloud(path) as opened:
+            yield opened
     except (InputError, MemoryError):
         raise
     except EOFError:
@@ -40,11 +45,9 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
 
 def read_header(path: Path) -> laspy.LasHeader:
     """The header, once the file is known to hold as many points as it states."""
-    with _opened(path) as file:
-        size = path.stat().st_size
+    with _opened(path) as (file, size):
         _check_layout(path, file, size)
-        file.seek(0)
-        header = laspy.LasHeader.read_from(file, read_evlrs=True)
+        header = _parse_header(file, read_evlrs=True)
         numbers = np.abs([*header.scales, *header.offsets])
         if not (numbers < 1e10).all() or not (numbers[:3] > 1e-15).all():
             raise InputError(problem("cloud_scale_impossible", path))
@@ -56,6 +59,8 @@ def read_header(path: Path) -> laspy.LasHeader:
             start = header.offset_to_point_data
             room = min(end for end in ends if end >= start) - start
             fewest = most = room // header.point_format.size
+            if header.point_count < most and _rest_is_padding(file, header, most):
+                fewest = header.point_count
     if header.point_count > most:
         raise InputError(
             problem("cloud_points_missing", path, stated=header.point_count, held=most)
@@ -65,6 +70,42 @@ def read_header(path: Path) -> laspy.LasHeader:
             problem("cloud_points_unstated", path, stated=header.point_count, held=fewest)
         )
     return header
+
+
+def stated_count(start: bytes) -> int:
+    """From a file's first 255 bytes. Some writers of LAS 1.4 fill in only the older field."""
+    (legacy_count,) = struct.unpack_from("<I", start, _LEGACY_COUNT_AT)
+    (count,) = struct.unpack_from("<Q", start, _COUNT_AT) if start[25] >= 4 else (0,)
+    return int(count or legacy_count)
+
+
+def _parse_header(file: BinaryIO, read_evlrs: bool) -> laspy.LasHeader:
+    file.seek(0)
+    count = stated_count(file.read(255).ljust(255, b"\0"))
+    file.seek(0)
+    header = laspy.LasHeader.read_from(file, read_evlrs=read_evlrs)
+    header.point_count = count
+    return header
+
+
+def _rest_is_padding(file: BinaryIO, header: laspy.LasHeader, n_records: int) -> bool:
+    """Whether no record after the stated ones could be a point of the same flight as the first."""
+
+    def records(start: int, stop: int) -> Iterator[NDArray[np.uint8]]:
+        file.seek(header.offset_to_point_data)
+        for buffer in _plain(file, header, start, stop, 100_000):
+            yield np.frombuffer(buffer, np.uint8).reshape(-1, header.point_format.size)
+
+    def places(rows: NDArray[np.uint8]) -> Floats:
+        return np.asarray(rows[:, :12].copy().view("<i4") * header.scales)
+
+    first = places(next(records(0, 1)))
+    for rows in records(header.point_count, n_records):
+        is_filler = (rows == rows[:, :1]).all(axis=1)
+        is_near = (np.abs(places(rows) - first) < _SAME_FLIGHT).all(axis=1)
+        if (is_near & ~is_filler).any():
+            return False
+    return True
 
 
 def _check_layout(path: Path, file: BinaryIO, size: int) -> None:
@@ -133,8 +174,8 @@ def decode(
     path: Path, start: int, stop: int, chunk_points: int, fields: int = ESSENTIALS
 ) -> Iterator[laspy.ScaleAwarePointRecord]:
     """Records start to stop, on one thread. Fields that are not asked for hold nonsense."""
-    with _opened(path) as file:
-        header = laspy.LasHeader.read_from(file, read_evlrs=False)
+    with _opened(path) as (file, _):
+        header = _parse_header(file, read_evlrs=False)
         stop = min(stop, header.point_count)
         if start >= stop:
             return

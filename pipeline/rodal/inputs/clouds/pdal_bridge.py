@@ -1,6 +1,7 @@
 """The optional use of PDAL: its ground filters, its COPC writer and its readers."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,7 +19,16 @@ GROUND = 2
 _SETTING = "ground.pdal"
 # An auditor re-runs other people's configurations, and the manifest must list every input.
 _RUN_CODE = ("filters.python", "filters.shell", "filters.julia", "filters.matlab")
-_NAME_FILES = ("filename", "datasource", "raster", "ogr", "script", "dir", "log", "option_file")
+_NAME_FILES = (
+    *("filename", "datasource", "raster", "ogr", "script", "dir", "log", "option_file"),
+    *("candidate", "coord_op"),  # another cloud; a PROJ pipeline, which may name grids
+)
+# These take their value either as text or from a file, so it must be seen to be text.
+_TEXT_OR_FILE = {
+    "matrix": r"[-+.,\deE\s]+",
+    "polygon|geometry": r"(?is)\s*([a-z ]+\(.*\)|\{.*\})\s*",
+    r"\w*srs|spatialreference": r"(?is)\s*([a-z]+:[\d+]+|\w+\[.*\]|\+proj=[^/]*)\s*",
+}
 _POINT = np.dtype(
     [
         *((axis, "f8") for axis in "XYZ"),
@@ -58,13 +68,22 @@ def ground_stages(stages: Stages) -> list[dict[str, Any]]:
         kind = str(stage.get("type"))
         if not kind.startswith("filters."):
             problems.append(problem("pdal_stage_not_filter", _SETTING, number=number))
-        elif kind.lower() in _RUN_CODE or any(key.lower() in _NAME_FILES for key in stage):
+        elif kind.lower() in _RUN_CODE or any(_names_file(*option) for option in stage.items()):
             problems.append(problem("pdal_stage_not_allowed", _SETTING, number=number))
     if not stages:
         problems.append(problem("pdal_no_stage", _SETTING))
     if problems:
         raise InputError(*problems)
     return [dict(stage) for stage in stages]
+
+
+def _names_file(option: str, value: object) -> bool:
+    values = value if isinstance(value, list | tuple) else [value]
+    for options, as_text in _TEXT_OR_FILE.items():
+        if re.fullmatch(options, option.lower()):
+            texts = (text for text in values if isinstance(text, str))
+            return not all(re.fullmatch(as_text, text) for text in texts)
+    return option.lower() in _NAME_FILES
 
 
 def classify_ground(

@@ -53,6 +53,7 @@ def read_header(path: Path) -> laspy.LasHeader:
     header.scales = np.full(3, 1e-9)
     if wkt := stated.get("srs", {}).get("compoundwkt"):
         header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(wkt))
+        header.global_encoding.wkt = True
     return header
 
 
