@@ -4,11 +4,12 @@ import importlib
 from contextlib import suppress
 
 import geopandas as gpd
+import pandas as pd
 import pyproj
 
 from rodal.checks.sample import simulate_if_missing
 from rodal.config.flight import Flight
-from rodal.errors import InputError, Problem, collecting
+from rodal.errors import InputError, Problem, collecting, problem
 from rodal.inputs.clouds.files import Clouds
 from rodal.inputs.clouds.inspection import inspect_clouds
 from rodal.inputs.maps.stands import read_stands, require_overlap
@@ -18,6 +19,7 @@ USUAL_CRS = "EPSG:25830"
 
 
 def check_flight(flight: Flight) -> tuple[Clouds, gpd.GeoDataFrame | None]:
+    _require_missing_text()
     simulate_if_missing(flight)
     problems: list[Problem] = []
     clouds = parcels = None
@@ -33,6 +35,12 @@ def check_flight(flight: Flight) -> tuple[Clouds, gpd.GeoDataFrame | None]:
     if problems or clouds is None:
         raise InputError(*problems)
     return clouds, parcels
+
+
+def _require_missing_text() -> None:
+    """pandas 2, and 3 in its old mode, make a blank stratum the word "None" and so join strata."""
+    if pd.Series([None]).astype("str").notna().any():
+        raise InputError(problem("pandas_too_old", "pandas", version=pd.__version__))
 
 
 def _likely_crs(flight: Flight) -> str:

@@ -8,6 +8,8 @@ from pathlib import Path
 from string import Formatter
 from typing import Literal, Self
 
+from rodal.file_names import readable
+
 Language = Literal["en", "es"]
 
 FOLDER = Path(__file__).parent
@@ -30,7 +32,7 @@ class Words(str):
 
 
 def in_language(text: object, language: Language) -> str:
-    return text.es if language == "es" and isinstance(text, Words) else str(text)
+    return readable(text.es if language == "es" and isinstance(text, Words) else str(text))
 
 
 def fill(en: str, es: str, figures: Mapping[str, object]) -> Words:
