@@ -1,11 +1,16 @@
-"""Bias, coverage and width of the plot-corrected estimate, over many campaigns.
+"""Bias, coverage and width of the estimate, over many campaigns.
 
-    python benchmarks/field_estimate.py simulated FOLDER [--campaigns 240] [--plots 20]
-    python benchmarks/field_estimate.py lysva FOLDER [--campaigns 100] [--plots 6]
+    python benchmarks/field_estimate.py simulated FOLDER [--gnss-m 5] [--tally]
+    python benchmarks/field_estimate.py lysva FOLDER [--data ../shared/data]
+    python benchmarks/field_estimate.py vercors FOLDER [--data ../shared/data] [--pulses 1.5]
 
-The clouds go through `rodal run` once, into FOLDER; empty it when the detector changes. Each
-campaign then writes its sheets and takes the inventory from those detections.
-`lysva` reads ../shared/data/lysva_plot04 in place.
+The clouds go through `rodal run` once, into FOLDER; empty it when the detector changes. Real data
+is read in place.
+
+Each simulated or Lysva campaign writes its sheets and takes the whole inventory, under `auto`. Both
+estimators are then called on the CO₂ of its `plots` layer, and one of them must give what `auto`
+gave. In the Vercors the plots are always the same, so one inventory of all 64 gives the sums from
+which campaigns are drawn; the first few are also taken whole, and must agree.
 """
 
 import argparse
@@ -16,6 +21,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import geopandas as gpd
+import laspy
 import numpy as np
 import pandas as pd
 import shapely
@@ -23,9 +29,11 @@ import yaml
 
 from rodal.config.flight import Flight
 from rodal.estate.handovers import Canopy
+from rodal.estimators.totals import Totals, estimate_totals, precision_table
 from rodal.inputs.inventory import load_allometry
 from rodal.inputs.settings.configuration import load_flight
 from rodal.outputs.simulated_cloud import write_simulated_cloud
+from rodal.results import Results
 from rodal.simulate.campaign import Crew, measure, random_centres
 from rodal.simulate.flight import Sensor, fly
 from rodal.simulate.forest import Planting, plant
@@ -34,7 +42,7 @@ from rodal.simulate.scene import Scene
 from rodal.stages.inventory import take_inventory
 from rodal.work.store import load_canopy
 
-LYSVA = Path(__file__).resolve().parents[2] / "shared" / "data" / "lysva_plot04"
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 LYSVA_SPECIES = {
     "Spruce": "Picea abies", "Birch": "Betula spp.", "Fir": "Abies spp.",
     "Aspen": "Populus tremula", "Tilia": "Tilia spp.", "Pine": "Pinus sylvestris",
@@ -43,6 +51,8 @@ ESTATES = 4
 STAND_M = 90
 RADIUS_M = 10.0
 ESTIMATES = {"co2_t": "co2_{}_t", "vcc_m3": "vcc_{}_m3", "n_trees": "n_trees_{}"}
+CHECKED_CAMPAIGNS = 3
+Row = dict[str, object]
 
 
 @dataclass
@@ -60,8 +70,8 @@ def detect(folder: Path, trees: pd.DataFrame, **settings: object) -> Forest:
     folder.mkdir(parents=True, exist_ok=True)
     configuration = folder / "flight.yaml"
     configuration.write_text(yaml.safe_dump(settings, allow_unicode=True), encoding="utf-8")
-    command = [sys.executable, "-m", "rodal", "run", str(configuration)]
-    if not (folder / "results" / "manifest.json").exists():
+    command = [sys.executable, "-m", "rodal", "run", str(configuration), "--until", "canopy"]
+    if not (folder / "results" / ".rodal" / "canopy").exists():
         run = subprocess.run(command, capture_output=True, encoding="utf-8")
         if run.returncode:
             sys.exit(run.stderr)
@@ -106,16 +116,16 @@ def simulated_estate(folder: Path, seed: int) -> Forest:
     return detect(folder, trees, clouds="cloud.laz", stands="stands.gpkg", province="Cáceres")
 
 
-def lysva(folder: Path) -> Forest:
+def lysva(folder: Path, data: Path) -> Forest:
     """Most heights were never measured, so there is no true volume to compare with."""
-    trees = pd.read_csv(LYSVA / "trees.csv")
+    trees = pd.read_csv(data / "trees.csv")
     trees = trees.assign(species=trees["species"].map(LYSVA_SPECIES), stand_id="4")
     forest = detect(
         folder,
         trees,
-        clouds=str(LYSVA / "plot_04.copc.laz"),
+        clouds=str(data / "plot_04.copc.laz"),
         crs="EPSG:32640",
-        stands=str(LYSVA / "boundary.geojson"),
+        stands=str(data / "boundary.geojson"),
         stands_columns={"stand_id": "plot"},
         species="Picea abies",
     )
@@ -123,81 +133,191 @@ def lysva(folder: Path) -> Forest:
     return forest
 
 
-def campaign(forest: Forest, crew: Crew, n_plots: int, seed: int) -> Iterator[dict[str, object]]:
-    """A row for the estate and one for each stand, for each quantity."""
+def vercors(folder: Path, data: Path, pulses_m2: float | None) -> Forest:
+    """One stand made of all 64 plots, whose every stem was measured."""
+    folder.mkdir(parents=True, exist_ok=True)
+    boundary = gpd.read_file(data / "boundary.geojson")
+    cloud = data / "cloud.laz"
+    if pulses_m2:
+        cloud = folder / "thin.laz"
+        if not cloud.exists():
+            thin(data / "cloud.laz", cloud, pulses_m2 * boundary.area.sum())
+    if not (folder / "stands.gpkg").exists():
+        boundary.dissolve()[["geometry"]].assign(stand_id="A").to_file(folder / "stands.gpkg")
+    trees = pd.read_csv(data / "trees.csv").assign(stand_id="A")
+    return detect(folder, trees, clouds=str(cloud), stands="stands.gpkg", species="Abies alba")
+
+
+def thin(source: Path, target: Path, n_pulses: float) -> None:
+    """Keep about this many pulses, each with all its returns."""
+    cloud = laspy.read(source)
+    times, pulse = np.unique(cloud.gps_time, return_inverse=True)
+    kept = np.random.default_rng(0).random(len(times)) < n_pulses / len(times)
+    cloud.points = cloud.points[kept[pulse]]
+    cloud.write(target)
+
+
+def inventory(forest: Forest, plots: pd.DataFrame, stems: pd.DataFrame) -> Results:
+    """The product's own, from sheets, without the tables of single trees."""
+    paths = {name: forest.flight.output.parent / f"{name}.csv" for name in ("plots", "trees")}
+    for path, sheet in zip(paths.values(), (plots, stems), strict=True):
+        sheet.to_csv(path, index=False)
+    flight = Flight.model_validate(forest.flight.model_dump() | {"field": paths})
+    results = take_inventory(forest.canopy, flight)
+    return Results({name: results[name] for name in ("estate", "stands", "strata", "plots")})
+
+
+def prepared(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """What the estimators take, from the delivered layers. Here a stand is one parcel."""
+    stands = pd.DataFrame(results["stands"]).set_index("stand_id", drop=False).rename_axis(None)
+    parcels = stands[["stand_id", "flown_ha", "squared_height_m2"]]
+    plots = pd.DataFrame(results["plots"]).dropna(subset="stratum")
+    weighted_ha, area_ha = plots["weighted_area_m2"] / 1e4, plots["area_m2"] / 1e4
+    sums = plots[["plot_id", "cluster", "inside_pct", "squared_height_m2"]].assign(
+        parcel=plots["stand_id"],
+        weighted_ha=weighted_ha,
+        area_ha=area_ha,
+        field=plots["co2_field_t_ha"] * weighted_ha,
+        field_plain=plots["co2_field_t_ha"] * area_ha,
+        detected=plots["co2_lidar_t_ha"] * weighted_ha,
+        held_out=plots["co2_held_out_t_ha"] * weighted_ha,
+        shared_sd=plots["co2_shared_sd_t_ha"] * weighted_ha,
+    )
+    return parcels.assign(stratum=stands["species"], sum=stands["co2_t"]), sums
+
+
+def require_same(totals: Totals, results: Results) -> None:
+    for layer, found in (("estate", totals.estate), ("stands", totals.stands)):
+        delivered = results[layer][["co2_est_t", "co2_hi90_t"]]
+        again = np.column_stack([found["total"], found["total"] + found["half_width"]])
+        np.testing.assert_allclose(again, delivered, 1e-6)
+
+
+def scored(total: float, half_width: float, true: float) -> Row:
+    return {
+        "bias_pct": 100 * (total / true - 1),
+        "error_pct": 100 * abs(total / true - 1),
+        "covered_pct": 100.0 * (abs(total - true) <= half_width),
+        "half_width_pct": 100 * half_width / true,
+    }
+
+
+def scored_estate(totals: Totals, parcels: pd.DataFrame, plots: pd.DataFrame, true: float) -> Row:
+    total, half_width, _ = totals.estate.loc[0]
+    alone = precision_table(totals, parcels, plots, target_pct=100).iloc[-1]
+    alone_width = alone["plots_only_error_pct"] * alone["plots_only_co2_t"] / 100
+    return scored(total, half_width, true) | {"plots_alone_pct": 100 * alone_width / true}
+
+
+def campaign(forest: Forest, crew: Crew, n_plots: int, seed: int, tally: bool) -> Results:
     rng, parcels = np.random.default_rng([seed, 1]), forest.canopy.parcels
     visited = parcels[~parcels["stand_id"].isin(forest.unsampled)]
     regions = [own.union_all().buffer(-forest.margin_m) for _, own in visited.groupby("species")]
     centres = [random_centres(region, n_plots, rng) for region in regions]
-    sheets = measure(forest.trees, np.concatenate(centres), RADIUS_M, crew, seed)
-    paths = {name: forest.flight.output.parent / f"{name}.csv" for name in ("plots", "trees")}
-    for path, sheet in zip(paths.values(), sheets, strict=True):
-        sheet.to_csv(path, index=False)
-    flight = Flight.model_validate(forest.flight.model_dump() | {"field": paths})
-    results = take_inventory(forest.canopy, flight)
+    plots, stems = measure(forest.trees, np.concatenate(centres), RADIUS_M, crew, seed)
+    if tally:
+        stems = stems.drop(columns=["azimuth_deg", "distance_m"])
+    return inventory(forest, plots, stems)
 
-    plots, alone = results["plots"], results["uncertainty"].iloc[-1]
-    off_m = np.linalg.norm(
-        plots.set_index("plot_id").loc[sheets[0]["plot_id"], ["x", "y"]] - np.concatenate(centres),
-        axis=1,
-    )
-    placed = plots["registration"].isin(["shifted", "in_place"]).to_numpy()
-    whole = {
-        "narrower_pct": alone["precision_gain_pct"],
-        "registered_pct": 100 * placed.mean(),
-        "misregistered_pct": 100 * (placed & (off_m > 1.5)).mean(),
-    }
+
+def scores(forest: Forest, results: Results) -> Iterator[Row]:
+    """A row for the estate and one for each stand: as delivered, then by each estimator."""
     truths = forest.trees.groupby("stand_id")[list(ESTIMATES)].sum(min_count=1)
-    rows = [("estate", results["estate"].iloc[0], truths.sum(min_count=1), whole)]
-    for _, stand in results["stands"].iterrows() if len(truths) > 1 else ():
-        rows.append((f"stands, {stand.estimate_basis}", stand, truths.loc[stand.stand_id], {}))
-    for scope, row, truth, more in rows:
+    stands = results["stands"].set_index("stand_id")
+    scopes = ("stands, " + stands["estimate_basis"]) if len(stands) > 1 else pd.Series()
+    rows = [("estate", results["estate"].iloc[0], truths.sum(min_count=1))]
+    rows += [(scope, stands.loc[name], truths.loc[name]) for name, scope in scopes.items()]
+    for scope, row, truth in rows:
         for quantity, name in ESTIMATES.items():
-            total, low, high = (row[name.format(kind)] for kind in ("est", "lo90", "hi90"))
+            total, high = row[name.format("est")], row[name.format("hi90")]
             if (true := truth[quantity]) > 0:
-                yield {
-                    "quantity": quantity,
-                    "scope": scope,
-                    "bias_pct": 100 * (total / true - 1),
-                    "error_pct": 100 * abs(total / true - 1),
-                    "sum_bias_pct": 100 * (row[quantity] / true - 1),
-                    "sum_error_pct": 100 * abs(row[quantity] / true - 1),
-                    "covered_pct": 100.0 * (low <= true <= high),
-                    "half_width_pct": 100 * (high - total) / true,
-                    **(more if quantity == "co2_t" else {}),
-                }
+                labels = {"quantity": quantity, "estimator": "auto", "scope": scope}
+                plain = {"sum_bias_pct": 100 * (row[quantity] / true - 1)}
+                yield labels | scored(total, high - total, true) | plain
+
+    parcels, plots = prepared(results)
+    for estimator, area_based in (("ratio", ()), ("area", set(parcels["stratum"]))):
+        totals = estimate_totals(parcels, plots, area_based)
+        if (results["strata"]["estimator"] == estimator).all():
+            require_same(totals, results)
+        labels = {"quantity": "co2_t", "estimator": estimator}
+        true_t = truths["co2_t"]
+        yield labels | {"scope": "estate"} | scored_estate(totals, parcels, plots, true_t.sum())
+        for name, scope in scopes.items():
+            total, half_width, _ = totals.stands.loc[name]
+            yield labels | {"scope": scope} | scored(total, half_width, true_t[name])
+
+
+def tally_scores(forest: Forest, data: Path, n_campaigns: int, n_plots: int) -> Iterator[Row]:
+    """Tallies without positions: plots drawn one by one, and then as whole clusters."""
+    sheet = pd.read_csv(data / "plots.csv")
+    stems = forest.trees[["plot_id", "species", "dbh_cm", "height_m"]]
+    parcels, sums = prepared(inventory(forest, sheet, stems))
+    clusters = sheet["cluster"].unique()
+    for seed in range(n_campaigns):
+        rng = np.random.default_rng(seed)
+        single = rng.choice(sheet["plot_id"], n_plots, replace=False)
+        whole = rng.choice(clusters, n_plots * len(clusters) // len(sheet), replace=False)
+        designs = {
+            "single plots": sheet[sheet["plot_id"].isin(single)].assign(cluster=None),
+            "single plots, clusters named": sheet[sheet["plot_id"].isin(single)],
+            "whole clusters": sheet[sheet["cluster"].isin(whole)],
+            "whole clusters, not named": sheet[sheet["cluster"].isin(whole)].assign(cluster=None),
+        }
+        for design, visited in designs.items():
+            plots = sums.drop(columns="cluster").merge(visited[["plot_id", "cluster"]])
+            totals = estimate_totals(parcels, plots, set(parcels["stratum"]))
+            if seed < CHECKED_CAMPAIGNS:
+                measured = stems[stems["plot_id"].isin(visited["plot_id"])]
+                require_same(totals, inventory(forest, visited, measured))
+            labels = {"quantity": "co2_t", "estimator": "auto", "scope": design}
+            yield labels | scored_estate(totals, parcels, plots, forest.trees["co2_t"].sum())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("forest", choices=["simulated", "lysva"])
+    parser.add_argument("forest", choices=["simulated", "lysva", "vercors"])
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--data", type=Path, default=DATA, help="holds vercors and lysva_plot04")
     parser.add_argument("--campaigns", type=int)
     parser.add_argument("--plots", type=int, help="per stratum")
     parser.add_argument("--gnss-m", type=float, default=2.0, help="error east and north, as an SD")
+    parser.add_argument("--tally", action="store_true", help="note no stem's position")
     parser.add_argument("--shun", action="store_true", help="put no plot in half of the stands")
     parser.add_argument("--whole", action="store_true", help="keep plots off the stratum's edge")
+    parser.add_argument("--pulses", type=float, help="thin the Vercors to so many per m²")
     asked = parser.parse_args()
-    if asked.forest == "lysva":
-        if not LYSVA.exists():
-            sys.exit(f"{LYSVA} is absent.")
-        forests = [lysva(asked.folder / "lysva")]
-        crew = Crew(asked.gnss_m, calliper_cm=0, hypsometer_share=0, heights_share=1)
-        n_campaigns, n_plots = asked.campaigns or 100, asked.plots or 6
+    folder = asked.folder.resolve()
+    data = asked.data.resolve() / ("lysva_plot04" if asked.forest == "lysva" else "vercors")
+    if asked.forest != "simulated" and not data.exists():
+        sys.exit(f"{data} is absent.")
+    n_campaigns, n_plots = {"simulated": (240, 20), "lysva": (300, 6), "vercors": (1000, 16)}[
+        asked.forest
+    ]
+    n_campaigns, n_plots = asked.campaigns or n_campaigns, asked.plots or n_plots
+
+    if asked.forest == "vercors":
+        name = f"vercors_{asked.pulses:g}" if asked.pulses else "vercors"
+        forest = vercors(folder / name, data, asked.pulses)
+        rows = list(tally_scores(forest, data, n_campaigns, n_plots))
     else:
-        forests = [simulated_estate(asked.folder / f"estate{n}", n) for n in range(ESTATES)]
-        crew, n_campaigns, n_plots = Crew(asked.gnss_m), asked.campaigns or 240, asked.plots or 20
-    for forest in forests:
-        forest.margin_m = RADIUS_M * asked.whole
-        if asked.shun:
-            forest.unsampled = tuple(forest.canopy.parcels["stand_id"].sort_values()[1::2])
-    rows = pd.DataFrame(
-        row
-        for seed in range(n_campaigns)
-        for row in campaign(forests[seed % len(forests)], crew, n_plots, seed)
-    ).groupby(["quantity", "scope"])
+        if asked.forest == "lysva":
+            forests = [lysva(folder / "lysva", data)]
+            crew = Crew(asked.gnss_m, calliper_cm=0, hypsometer_share=0, heights_share=1)
+        else:
+            forests = [simulated_estate(folder / f"estate{n}", n) for n in range(ESTATES)]
+            crew = Crew(asked.gnss_m)
+        for forest in forests:
+            forest.margin_m = RADIUS_M * asked.whole
+            if asked.shun:
+                forest.unsampled = tuple(forest.canopy.parcels["stand_id"].sort_values()[1::2])
+        rows = []
+        for seed in range(n_campaigns):
+            forest = forests[seed % len(forests)]
+            rows += scores(forest, campaign(forest, crew, n_plots, seed, asked.tally))
+    groups = pd.DataFrame(rows).groupby(["quantity", "estimator", "scope"])
     print(f"{n_campaigns} campaigns of {n_plots} plots per stratum; means:")
-    print(rows.mean().assign(cases=rows.size()).round(1).to_string(na_rep=""))
+    print(groups.mean().assign(cases=groups.size()).round(1).to_string(na_rep=""))
 
 
 if __name__ == "__main__":

@@ -129,6 +129,9 @@ clouds: [flight/*.laz]
 #  predictors: []
   ## An earlier flight's `diameter_models.json`, used for its species instead of a new fit.
 #  models:
+  ## `ratio` corrects the sum of detected trees; `area` is a regression on the canopy's height.
+  ## `auto` takes `area` for a thin cloud or for plots without stem positions.
+#  estimator: auto
   ## Sampling error, at 90 %, for which the number of further plots is worked out.
 #  target_error_pct: 10.0
   ## Error of a species' biomass equation, at 90 %; `auto` derives it from its scatter.

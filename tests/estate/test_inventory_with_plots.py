@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from scipy.special import stdtrit
 
 from rodal.allometry.formula import Step
 from rodal.checks.field import check
@@ -64,7 +65,7 @@ def test_stands_and_strata_add_up_to_the_estate(usual):
 
 
 def test_an_auditor_recomputes_a_stratum_from_the_plots_layer(usual):
-    """By the formulas of docs/estimate.md; t is 1.796 for 11 degrees of freedom."""
+    """By the formulas of docs/estimate.md."""
     results = usual[-1]
     plots, stratum = results["plots"].query("stand_id == 'C'"), results["strata"].iloc[0]
     y, x, held_out = (
@@ -72,7 +73,9 @@ def test_an_auditor_recomputes_a_stratum_from_the_plots_layer(usual):
         for kind in ("field", "lidar", "held_out")
     )
     e = y - held_out * y.sum() / held_out.sum()
-    width = 1.796 * stratum.co2_t / x.sum() * np.sqrt((e**2 / (1 - x / x.sum())).sum())
+    q = x / (x.sum() - x)
+    degrees = q.sum() ** 2 / ((q**2).sum() + (q**2).sum() ** 2 - (q**4).sum())
+    width = stdtrit(degrees, 0.95) * stratum.co2_t * np.sqrt(((e / (x.sum() - x)) ** 2).sum())
     assert stratum.co2_est_t == pytest.approx(stratum.co2_t * y.sum() / x.sum())
     assert stratum.co2_hi90_t - stratum.co2_est_t == pytest.approx(width, 1e-3)
 

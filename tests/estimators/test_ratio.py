@@ -18,22 +18,24 @@ def sample(field, detected, held_out=None, stand=0):
 
 
 def test_the_ratio_and_its_variance_by_hand():
-    """Ratio 48/40; residuals -1, 1, -1, 1, so s² = 4/3 and the variance is 100² · s² / 4."""
+    """Ratio 48/40; without a plot it is 37/30 or 35/30, so each of four changes is 1/30."""
     found = estimate_stratum(sample([11, 13, 11, 13], [10] * 4), np.array([1000.0]), np.ones(1))
-    assert (found.total, found.variance, found.degrees) == pytest.approx((1200, 1e4 / 3, 3))
+    assert (found.total, found.variance, found.degrees) == pytest.approx((1200, 4e6 / 900, 3))
     assert found.stand_variances == pytest.approx([found.variance])
 
 
 def test_a_model_that_only_fits_its_own_plots_earns_no_narrow_interval():
     overfitted = sample([9, 11, 9, 11], [9, 11, 9, 11], held_out=[10] * 4)
     found = estimate_stratum(overfitted, np.array([1000.0]), np.ones(1))
-    assert (found.total, found.variance) == pytest.approx((1000, 1e4 / 3), 0.01)
+    assert (found.total, found.variance) == pytest.approx((1000, 4e6 / 900), 0.01)
 
 
 def test_where_nothing_was_detected_the_plots_stand_alone():
     found = estimate_stratum(sample([1, 2, 3], [0] * 3), np.zeros(1), np.array([5.0]))
     alone = plots_alone(np.array([1.0, 2, 3]), np.full(3, 0.1), 5.0)
-    assert (found.total, found.variance) == pytest.approx(alone) == (100, 2500 / 3)
+    assert alone == pytest.approx((100, 2500 / 3))
+    # Without a plot the total is 125, 100 or 75.
+    assert (found.total, found.variance) == pytest.approx((100, 2 * 25**2))
 
 
 @pytest.mark.parametrize("stand_sd", [0.0, 0.05, 0.15])

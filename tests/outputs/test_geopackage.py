@@ -12,6 +12,7 @@ import rasterio
 import shapely
 from pyproj import CRS
 
+from rodal.estate.co2_cells import co2_by_cell
 from rodal.files.layers import digest_layers
 from rodal.outputs.co2_raster import write_co2_raster
 from rodal.outputs.delivery import Delivery
@@ -98,7 +99,8 @@ def test_the_co2_raster_of_blocks_far_apart(tmp_path):
     delivery = Delivery(Results({"stands": gpd.GeoDataFrame(geometry=blocks)}), SURVEY)
     places = [500_001, 500_019, 550_030]
     trees = pd.DataFrame({"x": places, "y": places, "co2_kg": [400, 600, 2000]})
-    write_co2_raster(tmp_path / "co2.tif", trees, shapely.union_all(blocks), delivery)
+    co2_t = co2_by_cell(trees.assign(parcel=0), pd.DataFrame({"parcel": [0]}), None)
+    write_co2_raster(tmp_path / "co2.tif", co2_t, shapely.union_all(blocks), delivery)
     with rasterio.open(tmp_path / "co2.tif") as raster:
         samples = raster.sample([(x, x) for x in (500_010, 500_030, 525_000, 550_030)])
         assert [value for (value,) in samples] == [25, 0, raster.nodata, 50]

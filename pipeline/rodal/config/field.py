@@ -62,6 +62,9 @@ class FieldSettings(Section):
     """Predictors of the diameter models; empty chooses them by leave-one-plot-out error."""
     models: FilePath | None = None
     """An earlier flight's `diameter_models.json`, used for its species instead of a new fit."""
+    estimator: Literal["auto", "ratio", "area"] = "auto"
+    """`ratio` corrects the sum of detected trees; `area` is a regression on the canopy's height.
+    `auto` takes `area` for a thin cloud or for plots without stem positions."""
     target_error_pct: Number = Field(default=10.0, gt=0, le=100)
     """Sampling error, at 90 %, for which the number of further plots is worked out."""
     allometric_error_pct: Literal["auto"] | Annotated[Number, Field(ge=0, le=100)] = "auto"

@@ -6,18 +6,29 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from rodal.allometry.flags import add_flag, has_flag
 from rodal.allometry.stocks import Allometry
 from rodal.config.field import FieldSettings
 from rodal.estate.handovers import PARCEL_ESTIMATES, Inventory, PlotSample
 from rodal.estate.parcels import stratified
 from rodal.estate.plot_values import parcel_sums, plot_sums, stem_values
+from rodal.estate.sampling import (
+    choose_estimators,
+    inferred_clusters,
+    mean_squared_height_m2,
+    with_squared_heights,
+)
+from rodal.estate.thin_clouds import thin_stands
+from rodal.estimators.choice import LEAST_FOR_SLOPE
 from rodal.estimators.equation_error import allometric_error_pct
 from rodal.estimators.precision import deduction_band
 from rodal.estimators.ratio import ASSUMED_ERROR_PCT
-from rodal.estimators.totals import Totals, estimate_totals, precision_table
+from rodal.estimators.totals import TRENDS, Totals, estimate_totals, precision_table
+from rodal.field.canopy_heights import CanopyHeights
 from rodal.notices import Notice, notice, notices_about
 
 FEW_PLOTS = 5
+MOST_OUTSIDE_SHARE = 0.1  # of a stand's area, beyond the plots' range, before it is flagged
 # By quantity, the delivered columns of its estimate and of the limits of its 90 % interval.
 _COLUMNS = {
     "n_trees": ("n_trees_est", "n_trees_lo90", "n_trees_hi90"),
@@ -31,7 +42,11 @@ _BASIS = pd.CategoricalDtype(["no_plots", "stratum_plots", "own_plots"], ordered
 
 
 def with_estimates(
-    inventory: Inventory, sample: PlotSample, allometry: Allometry, settings: FieldSettings
+    inventory: Inventory,
+    sample: PlotSample,
+    heights: CanopyHeights | None,
+    allometry: Allometry,
+    settings: FieldSettings,
 ) -> Inventory:
     """Add the estimates to the parcels, `stands`, `strata` and `estate`, and what explains them."""
     parcels = stratified(inventory.parcels, inventory.flown).parcels.drop(columns="geometry")
@@ -39,27 +54,41 @@ def with_estimates(
     uninformative = _uninformative(sample, sums["n_trees"].groupby(parcels["stratum"]).sum())
     sample = replace(sample, plots=sample.plots.assign(used=sample.plots["used"] & ~uninformative))
     stems = stem_values(sample.stems, allometry)
-    plots = plot_sums(sample, stems, inventory["trees"], allometry)
+    parcels, used = with_squared_heights(parcels, sample.plots[sample.plots["used"]], heights)
+    inferred = inferred_clusters(parcels, used)
+    used = used.assign(cluster=inferred.fillna(used["cluster"].astype("str")))
+    estimators = choose_estimators(parcels, used, thin_stands(inventory), settings)
+    area_based = set(estimators.index[estimators == "area"])
+    plots = {
+        quantity: table.assign(**used[["cluster", "inside_pct", "squared_height_m2"]])
+        for quantity, table in plot_sums(sample, stems, inventory["trees"], allometry).items()
+    }
     totals = {
-        quantity: estimate_totals(parcels.assign(sum=sums[quantity]), plots[quantity])
+        quantity: estimate_totals(
+            parcels.assign(sum=sums[quantity]), plots[quantity], area_based, TRENDS[quantity]
+        )
         for quantity in PARCEL_ESTIMATES
     }
 
-    used = sample.plots[sample.plots["used"]]
     parcels = parcels.assign(basis=_basis(parcels, used), co2_t=sums["co2_t"])
     flown = parcels[parcels["flown_ha"] > 0]
     stands = _stands(inventory["stands"], totals, used, flown)
     strata = _strata(inventory["strata"], totals, used, flown)
+    strata = _with_methods(strata, estimators, totals["co2_t"], used)
     estate, deduction = _estate(inventory["estate"], totals, used, settings)
     uncertainty = _uncertainty(totals["co2_t"], parcels, plots["co2_t"], settings)
     notices = [
         *notices_about("plots_uninformative", sample.plots["plot_id"][uninformative]),
+        *notices_about("clusters_inferred", used["stratum"][inferred.notna()].unique()),
+        *_method_caveats(stands, strata),
         *_caveats(stands, strata, totals["co2_t"], uncertainty.iloc[-1], settings),
         *notices_about("estimate_partial", flown["stand_id"][flown["co2_t"].isna()].unique()),
     ]
     by_parcel = pd.DataFrame({column: totals[q].parcels for q, column in PARCEL_ESTIMATES.items()})
-    corrected = inventory.parcels["parcel"].map(parcels["basis"] != "no_plots")
-    estimated_parcels = inventory.parcels.assign(corrected=corrected).join(by_parcel, on="parcel")
+    per_hectare = [name for name, found in totals["co2_t"].estimates.items() if found.by_area]
+    by_parcel["corrected"] = parcels["basis"] != "no_plots"
+    by_parcel["by_canopy"] = parcels["stratum"].isin([*area_based, *per_hectare])
+    estimated_parcels = inventory.parcels.drop(columns="corrected").join(by_parcel, on="parcel")
     return replace(inventory, parcels=estimated_parcels).adding(
         notices,
         stands=stands,
@@ -105,7 +134,11 @@ def _interval_columns(totals: Mapping[str, pd.DataFrame], keys: pd.Series) -> pd
         columns[low] = (rows["total"] - rows["half_width"]).clip(lower=0) / per
         columns[high] = (rows["total"] + rows["half_width"]) / per
     centre = columns["co2_est_t"].where(columns["co2_est_t"] > 0)
-    return pd.DataFrame(columns).assign(co2_error_pct=100 * (columns["co2_hi90_t"] / centre - 1))
+    flown_ha = totals["co2_t"]["flown_ha"].reindex(keys.to_numpy(object)).to_numpy()
+    return pd.DataFrame(columns).assign(
+        co2_error_pct=100 * (columns["co2_hi90_t"] / centre - 1),
+        co2_est_t_ha=columns["co2_est_t"] / flown_ha,
+    )
 
 
 def _with_intervals(
@@ -128,7 +161,14 @@ def _stands(
     """A stand is as well founded as its worst part."""
     by_stand = {quantity: total.stands for quantity, total in totals.items()}
     basis = parcels.groupby("stand_id")["basis"].min()
-    return _with_intervals(stands, "stand_id", by_stand, plots, basis)
+    outside_ha = parcels["flown_ha"].where(parcels.index.isin(totals["co2_t"].outside), 0)
+    areas = parcels.assign(outside_ha=outside_ha).groupby("stand_id")[["outside_ha", "flown_ha"]]
+    outside_share = areas.sum().eval("outside_ha / flown_ha")
+    outside = stands["stand_id"].map(outside_share) > MOST_OUTSIDE_SHARE
+    return _with_intervals(stands, "stand_id", by_stand, plots, basis).assign(
+        squared_height_m2=stands["stand_id"].map(mean_squared_height_m2(parcels, "stand_id")),
+        flags=pd.array(add_flag(stands["flags"], outside, "outside_plot_range"), dtype="str"),
+    )
 
 
 def _strata(
@@ -138,7 +178,28 @@ def _strata(
     by_stratum = {quantity: total.strata for quantity, total in totals.items()}
     groups = parcels.groupby("stratum")
     strata = strata.assign(co2_t=strata["stratum"].map(groups["co2_t"].sum(min_count=1)))
-    return _with_intervals(strata, "stratum", by_stratum, plots, groups["basis"].max())
+    return _with_intervals(strata, "stratum", by_stratum, plots, groups["basis"].max()).assign(
+        squared_height_m2=strata["stratum"].map(mean_squared_height_m2(parcels, "stratum"))
+    )
+
+
+def _with_methods(
+    strata: pd.DataFrame, estimators: pd.Series, co2: Totals, plots: pd.DataFrame
+) -> pd.DataFrame:
+    """Each stratum's estimator, and what an auditor needs to redo its CO₂."""
+    names = strata["stratum"]
+    clusters = plots["cluster"].groupby(plots["stratum"])
+    n_clusters = clusters.nunique() + clusters.size() - clusters.count()
+    types = {
+        "slope_basis": "str",
+        **dict.fromkeys(("co2_intercept_t_ha", "co2_slope_t_ha_m2", "intercept_ha"), "float"),
+    }
+    rows = [(n.basis, n.intercept, n.slope, n.intercept_ha) for n in co2.lines.values()]
+    lines = pd.DataFrame(rows, pd.Index(co2.lines, dtype="str"), list(types)).astype(types)
+    return strata.assign(
+        estimator=estimators.reindex(names).array,
+        n_clusters=n_clusters.reindex(names, fill_value=0).to_numpy(int),
+    ).join(lines, on="stratum")
 
 
 def _estate(
@@ -163,12 +224,15 @@ def _plots(plots: pd.DataFrame, co2_t: pd.DataFrame) -> pd.DataFrame:
         co2_field_t_ha=co2_t["field"] / co2_t["weighted_ha"],
         co2_lidar_t_ha=co2_t["detected"] / co2_t["weighted_ha"],
         co2_held_out_t_ha=co2_t["held_out"] / co2_t["weighted_ha"],
+        co2_shared_sd_t_ha=co2_t.get("shared_sd", 0) / co2_t["weighted_ha"],
+        **co2_t[["squared_height_m2", "inside_pct", "cluster"]],
     )
 
 
 def _before_flags(table: pd.DataFrame, **columns: pd.Series) -> pd.DataFrame:
     last = ["flags", "geometry"]
-    return table.assign(**columns)[[*table.columns.drop(last), *columns, *last]]
+    table = table.assign(**columns)
+    return table[[*table.columns.drop(last), *last]]
 
 
 def _uncertainty(
@@ -198,6 +262,22 @@ def _deduction(estate: pd.Series, settings: FieldSettings) -> pd.DataFrame:
     table["applies"] = (table["error_from_pct"] == (band.above_pct if band else 0)) & (total_t > 0)
     deducted_t = (total_t * error_pct * table["share_deducted_pct"] / 1e4).clip(upper=total_t)
     return table.assign(co2_deduction_t=deducted_t.where(table["applies"]))
+
+
+def _method_caveats(stands: pd.DataFrame, strata: pd.DataFrame) -> Iterator[Notice]:
+    names, slope = strata["stratum"], strata["slope_basis"]
+    yield from notices_about("strata_area_based", names[strata["estimator"] == "area"])
+    yield from notices_about("strata_slope_flat", names[slope == "slope_flat"])
+    yield from notices_about("strata_slope_borrowed", names[slope == "slope_borrowed"])
+    assumed = names[slope == "slope_assumed"]
+    yield from notices_about("strata_slope_assumed", assumed, least=LEAST_FOR_SLOPE)
+    outside = has_flag(stands["flags"], "outside_plot_range")
+    yield from notices_about("outside_plot_range", stands["stand_id"][outside])
+    n_plots, n_clusters = strata["n_plots"], strata["n_clusters"]
+    one = (n_clusters == 1) & (n_plots > 1)
+    yield from notices_about("strata_one_cluster", names[one], assumed=ASSUMED_ERROR_PCT)
+    few = n_clusters.between(2, FEW_PLOTS - 1) & (n_plots >= FEW_PLOTS)
+    yield from notices_about("strata_few_clusters", names[few], least=FEW_PLOTS)
 
 
 def _caveats(

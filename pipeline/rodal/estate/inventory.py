@@ -15,7 +15,9 @@ from rodal.estate.handovers import Calibration, Canopy, Inventory
 from rodal.estate.parcels import describe_parcels
 from rodal.estate.plausibility import with_implausible_flagged
 from rodal.estate.sources import Sources
+from rodal.estate.thin_clouds import thin_stands
 from rodal.estate.weighing import FITTED_SOURCE, needed_columns, weigh_trees
+from rodal.notices import notices_about
 
 
 def choose_trees(canopy: Canopy, sources: Sources, flight: Flight) -> Calibration:
@@ -48,7 +50,9 @@ def take_stock(calibration: Calibration, sources: Sources, flight: Flight) -> In
     if flight.field and calibration.sample:
         from rodal.estate.estimate import with_estimates
 
-        inventory = with_estimates(inventory, calibration.sample, sources.allometry, flight.field)
+        inventory = with_estimates(
+            inventory, calibration.sample, calibration.heights, sources.allometry, flight.field
+        )
     return with_implausible_flagged(_with_caveats(inventory))
 
 
@@ -87,7 +91,11 @@ def _with_caveats(inventory: Inventory) -> Inventory:
         if use.step.formula != "0" and use.step.source != FITTED_SOURCE
     ]
     return inventory.adding(
-        [*stand_caveats(stands), *tree_caveats(inventory["trees"])],
+        [
+            *stand_caveats(stands),
+            *tree_caveats(inventory["trees"]),
+            *notices_about("tree_list_not_inventory", thin_stands(inventory)),
+        ],
         equations,
         stands=stands,
         stand_species=_marked(inventory["stand_species"], parcels, ["stand_id", "species"]),

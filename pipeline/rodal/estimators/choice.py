@@ -8,6 +8,9 @@ from typing import Literal
 
 Estimator = Literal["ratio", "area"]
 
+MOST_THIN_SHARE = 0.2
+"""Of a stratum's area, in stands too thin for single trees. With more, the stratum is thin."""
+
 LEAST_FOR_SLOPE = 5
 """Plots that a stratum needs to have a slope of its own. A judgement."""
 

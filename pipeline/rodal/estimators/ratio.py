@@ -18,6 +18,8 @@ from rodal.estimators.stand_effects import stand_effects
 MIN_DETECTED_SHARE = 0.25
 """Where the detected trees hold less of what the plots do, the correction goes by area."""
 
+MOST_LEVERAGE = 0.99
+
 ASSUMED_ERROR_PCT = 100.0
 """At 90 %, of a total that no plots can judge. Published diameter equations can halve a total or
 multiply it several times, so its interval runs from nothing to double."""
@@ -32,6 +34,7 @@ class Sample:
     held_out: Floats  # `detected`, by diameter models fitted without the plot
     area_ha: Floats
     stand: NDArray[np.intp]
+    cluster: NDArray[np.intp] | None = None  # numbered from 0; None if every plot stands alone
 
 
 @dataclass(frozen=True)
@@ -46,14 +49,31 @@ class Estimate:
     stand_degrees: Floats | float = np.inf
     plot_variance: float = np.nan  # of the total from one plot placed at random
     by_area: bool = False
+    n_clusters: int = 0  # a plot that stands alone counts as one
 
     @property
     def total(self) -> float:
         return float(self.stand_totals.sum())
 
+    def with_error(self, stand_sds: Floats) -> "Estimate":
+        """With one more error, which the stands share and whose size is taken as known."""
+        added = float(stand_sds.sum() ** 2)
+        return replace(
+            self,
+            stand_variances=self.stand_variances + stand_sds**2,
+            variance=self.variance + added,
+            degrees=float(_diluted(self.degrees, self.variance, added)),
+            stand_degrees=_diluted(self.stand_degrees, self.stand_variances, stand_sds**2),
+        )
+
+
+def _diluted(degrees: Floats | float, variance: Floats | float, added: Floats | float) -> Floats:
+    """Satterthwaite's degrees of freedom, once a variance that is known has been added."""
+    return np.asarray(degrees * (1 + added / np.where(variance > 0, variance, np.inf)) ** 2)
+
 
 def estimate_stratum(sample: Sample, sums: Floats, areas_ha: Floats) -> Estimate:
-    """From each stand's sum over detected trees and flown area. Under two plots, no variance."""
+    """From each stand's sum over detected trees and flown area. Under two clusters, no variance."""
     n = len(sample.field)
     unknown = np.full(len(sums), np.nan)
     if n == 0:
@@ -64,16 +84,17 @@ def estimate_stratum(sample: Sample, sums: Floats, areas_ha: Floats) -> Estimate
     )
     size, extent = (sample.area_ha, areas_ha) if by_area else (sample.detected, sums)
     rate = (sample.field - sample.detected).sum() / size.sum()
-    if n == 1:
-        return Estimate(1, np.maximum(sums + rate * extent, 0), unknown, by_area=by_area)
+    cluster = np.arange(n) if sample.cluster is None else sample.cluster
+    n_clusters = int(cluster.max()) + 1
+    if n_clusters == 1:
+        totals = np.maximum(sums + rate * extent, 0)
+        return Estimate(n, totals, unknown, by_area=by_area, n_clusters=1)
 
     lacking = sample.field - sample.held_out
     held_out_size = size if by_area else sample.held_out
     residuals = lacking - held_out_size * lacking.sum() / held_out_size.sum()
-    # A plot pulls the rate towards itself by its share; with equal plots this is n / (n - 1).
-    leverage = np.minimum(size / size.sum(), 0.99)
-    rate_variance = (residuals**2 / (1 - leverage)).sum() / size.sum() ** 2
-    effects = stand_effects(residuals, size, sample.stand, extent, rate_variance)
+    rate_variance, degrees = _rate_variance(residuals, size, cluster)
+    effects = stand_effects(residuals, size, sample.stand, extent, rate_variance, cluster, degrees)
     return Estimate(
         n_plots=n,
         stand_totals=np.maximum(sums + (rate + effects.departures) * extent, 0),
@@ -83,24 +104,43 @@ def estimate_stratum(sample: Sample, sums: Floats, areas_ha: Floats) -> Estimate
         stand_degrees=effects.degrees,
         plot_variance=n * rate_variance * extent.sum() ** 2,
         by_area=by_area,
+        n_clusters=n_clusters,
     )
+
+
+def _rate_variance(
+    residuals: Floats, size: Floats, cluster: NDArray[np.intp]
+) -> tuple[float, float]:
+    """The variance of Σy / Σx, and its degrees of freedom.
+
+    The variance is the jackknife's, in the form known as HC3 (MacKinnon and White 1985): the sum
+    of the squared changes of the rate as each cluster is left out. Where a few clusters hold most
+    of Σx it rests on those few, and has fewer than n − 1 degrees (Bell and McCaffrey 2002).
+    """
+    share = np.minimum(np.bincount(cluster, size) / size.sum(), MOST_LEVERAGE)
+    changes = np.bincount(cluster, residuals) / (size.sum() * (1 - share))
+    # With noise in proportion to size, the changes have variances q and covariances −qᵢ qⱼ.
+    # The degrees of freedom are the square of that matrix's trace over the sum of its squares.
+    q = share / (1 - share)
+    squares = (q**2).sum() + (q**2).sum() ** 2 - (q**4).sum()
+    return float((changes**2).sum()), float(max(q.sum() ** 2 / squares, 1))
 
 
 def with_borrowed_errors(estimates: Sequence[Estimate], sums: Sequence[Floats]) -> list[Estimate]:
     """Give a variance to the strata that have too few plots for their own.
 
-    One plot is taken to vary, relative to its stratum's total, as those of the other strata do.
+    One plot or cluster is taken to vary, relative to its total, as a plot of the other strata does.
     With no plot, or nothing to borrow, the error is assumed.
     """
-    known = [e for e in estimates if e.n_plots > 1 and e.total > 0]
-    weights = [e.n_plots - 1 for e in known]
+    known = [e for e in estimates if e.n_clusters > 1 and e.total > 0]
+    weights = [min(e.degrees, e.n_clusters - 1) for e in known]
     degrees = sum(weights)
     assumed = (ASSUMED_ERROR_PCT / 100 / NORMAL_95) ** 2
     pooled = np.dot(weights, [e.plot_variance / e.total**2 for e in known]) / max(degrees, 1)
     completed = []
     for estimate, plain in zip(estimates, sums, strict=True):
-        if estimate.n_plots < 2:
-            borrows = estimate.n_plots == 1 and bool(known)
+        if estimate.n_clusters < 2:
+            borrows = estimate.n_clusters == 1 and bool(known)
             relative = pooled if borrows else assumed
             scale = np.maximum(estimate.stand_totals, plain)
             # Among several stands, each may depart from the stratum as much as the plot does.

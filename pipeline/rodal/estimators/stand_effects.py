@@ -28,13 +28,26 @@ class StandEffects:
 
 
 def stand_effects(
-    residuals: Floats, size: Floats, stand: NDArray[np.intp], extent: Floats, rate_variance: float
+    residuals: Floats,
+    size: Floats,
+    stand: NDArray[np.intp],
+    extent: Floats,
+    rate_variance: float,
+    cluster: NDArray[np.intp] | None = None,
+    rate_degrees: float | None = None,
 ) -> StandEffects:
     """`size` is what each plot holds of the measure of which each stand holds `extent`."""
-    n, n_stands = len(residuals), len(extent)
-    if n_stands == 1 or rate_variance < 1e-20 or extent.sum() == 0:
+    n_stands = len(extent)
+    if cluster is not None:  # a cluster's plots in one stand count as one
+        units, unit = np.unique(cluster * n_stands + stand, return_inverse=True)
+        residuals, size = (np.bincount(unit, values).astype(float) for values in (residuals, size))
+        stand = units % n_stands
+    n = len(residuals)
+    most = n - 1 if rate_degrees is None else rate_degrees
+    exact = rate_variance < 1e-20 or abs(residuals).max() <= 1e-10 * size.mean()
+    if n_stands == 1 or exact or extent.sum() == 0:
         alike = np.ones(n_stands)
-        return StandEffects(0 * alike, rate_variance * alike, (n - 1) * alike, rate_variance, n - 1)
+        return StandEffects(0 * alike, rate_variance * alike, most * alike, rate_variance, most)
     # 1. The residual rates, and their mean in each stand.
     weight = np.maximum(size / size.mean(), _LEAST_WEIGHT)
     rates = residuals / (weight * size.mean())
@@ -60,8 +73,8 @@ def stand_effects(
     of_noise = np.append(of_noise, rate_variance)
 
     variances = of_effects + of_noise
-    degrees = variances**2 / (of_effects**2 / (sampled.sum() + 1) + of_noise**2 / (n - 1))
-    degrees = np.minimum(degrees, n - 1)
+    degrees = variances**2 / (of_effects**2 / (sampled.sum() + 1) + of_noise**2 / most)
+    degrees = np.minimum(degrees, most)
     return StandEffects(departure @ means, variances[:-1], degrees[:-1], variances[-1], degrees[-1])
 
 

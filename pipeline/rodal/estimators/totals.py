@@ -1,10 +1,22 @@
 """Estimates with intervals for parcels, stands, strata and the estate."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from rodal.array_types import Floats
+from rodal.estimators.area_based import (
+    CanopySample,
+    Ground,
+    Line,
+    Trend,
+    estimate_by_area,
+    pooled_trend,
+)
+from rodal.estimators.clusters import cluster_numbers
 from rodal.estimators.precision import half_width, plots_needed
 from rodal.estimators.ratio import (
     Estimate,
@@ -13,6 +25,14 @@ from rodal.estimators.ratio import (
     plots_alone,
     with_borrowed_errors,
 )
+
+MASS = Trend(0.7)
+# For want of plots to show the slope. Judgements: x goes with the square of height, stems do not.
+TRENDS = {
+    "n_trees": Trend(0.0, may_fall=True),
+    "basal_area_m2": Trend(0.4),
+    **dict.fromkeys(("vcc_m3", "biomass_t", "carbon_t", "co2_t"), MASS),
+}
 
 
 @dataclass(frozen=True)
@@ -24,43 +44,117 @@ class Totals:
     strata: pd.DataFrame
     estate: pd.DataFrame
     estimates: dict[str, Estimate]
+    lines: dict[str, Line] = field(default_factory=dict)
+    """Of the strata whose estimate is area-based."""
+    outside: pd.Index = field(default_factory=lambda: pd.Index([]))
+    """Their parcels whose canopy is lower or higher than any plot's."""
 
 
-def estimate_totals(parcels: pd.DataFrame, plots: pd.DataFrame) -> Totals:
+def estimate_totals(
+    parcels: pd.DataFrame,
+    plots: pd.DataFrame,
+    area_based: Collection[str] = (),
+    trend: Trend = MASS,
+) -> Totals:
     """`parcels`: stand_id, stratum, flown_ha and `sum`, which is NaN where the quantity is unknown.
-    `plots`: parcel, weighted_ha, and the weighted sums `field`, `detected` and `held_out`.
+    `plots`: parcel, weighted_ha, and the weighted sums `field`, `detected` and `held_out`;
+    optionally `cluster`, and `shared_sd`, their part of an error that a stratum's plots share.
+
+    For the strata in `area_based`, both need `squared_height_m2`, and the plots `inside_pct`.
     """
     known = parcels[parcels["sum"].notna() & (parcels["flown_ha"] > 0)]
     cells = known.groupby(["stratum", "stand_id"])[["sum", "flown_ha"]].sum()
-    plots = plots.dropna(subset="field").join(known[["stratum", "stand_id"]], "parcel", "inner")
     strata = list(cells.index.unique("stratum"))
-    sums, estimates = [], []
-    for stratum in strata:
-        stands, own = cells.loc[stratum], plots[plots["stratum"] == stratum]
-        values = {name: own[name].to_numpy(float) for name in ("field", "detected", "held_out")}
-        stand = stands.index.get_indexer(own["stand_id"])
-        sample = Sample(**values, area_ha=own["weighted_ha"].to_numpy(float), stand=stand)
-        sums.append(stands["sum"].to_numpy(float))
-        estimates.append(estimate_stratum(sample, sums[-1], stands["flown_ha"].to_numpy(float)))
-    estimates = with_borrowed_errors(estimates, sums)
+    # Each stratum numbers its own stands.
+    number = cells.groupby("stratum").cumcount().rename("stand")
+    known = known.join(number, ["stratum", "stand_id"])
+    plots = plots.dropna(subset="field").join(known[["stratum", "stand"]], "parcel", "inner")
+    samples = {stratum: plots[plots["stratum"] == stratum] for stratum in strata}
+    canopies = {
+        stratum: _canopy_sample(sample)
+        for stratum, sample in samples.items()
+        if stratum in area_based and len(sample)
+    }
+    trend = pooled_trend(canopies.values(), trend)
+
+    sums = [cells.loc[stratum, "sum"].to_numpy(float) for stratum in strata]
+    by_parcel = pd.Series(np.nan, parcels.index)
+    outside = pd.Series(False, parcels.index)
+    estimates, lines = [], {}
+    for (stratum, members), plain in zip(known.groupby("stratum"), sums, strict=True):
+        stand = members["stand"].to_numpy()
+        if stratum in canopies:
+            values = members[["flown_ha", "squared_height_m2"]].to_numpy(float).T
+            ground = Ground(values[0], values[1], stand)
+            estimate, line = estimate_by_area(canopies[stratum], ground, trend)
+            lines[stratum] = line
+            outside[members.index] = line.outside
+            totals = estimate.stand_totals[stand] * _shares(line.predicted, members)
+        else:
+            areas_ha = cells.loc[stratum, "flown_ha"].to_numpy(float)
+            estimate = estimate_stratum(_ratio_sample(samples[stratum]), plain, areas_ha)
+            totals = _corrected(members, estimate)
+        by_parcel[members.index] = totals
+        estimates.append(estimate)
+    estimates = [
+        _with_shared_error(estimate, samples[stratum])
+        for stratum, estimate in zip(strata, with_borrowed_errors(estimates, sums), strict=True)
+    ]
+
     rows = [
-        (*stand, e.by_area)
+        stand
         for e in estimates
         for stand in np.broadcast(e.stand_totals, e.stand_variances, e.stand_degrees)
     ]
-    cells = cells.join(pd.DataFrame(rows, cells.index, ["total", "variance", "degrees", "by_area"]))
+    cells = cells.join(pd.DataFrame(rows, cells.index, ["total", "variance", "degrees"]))
     by_stratum = pd.DataFrame(
         [(e.total, e.variance, e.degrees) for e in estimates],
         pd.Index(strata, dtype=object),
         ["total", "variance", "degrees"],
     ).assign(flown_ha=cells["flown_ha"].groupby("stratum").sum())
     return Totals(
-        parcels=_shared_out(known, cells).reindex(parcels.index),
+        parcels=by_parcel,
         stands=_added(cells, cells.index.get_level_values("stand_id")),
         strata=_added(by_stratum, by_stratum.index),
         estate=_added(by_stratum, pd.Index([0] * len(strata))).reindex([0]),
         estimates=dict(zip(strata, estimates, strict=True)),
+        lines=lines,
+        outside=outside.index[outside],
     )
+
+
+def _clusters(plots: pd.DataFrame) -> NDArray[np.intp]:
+    return cluster_numbers(plots["cluster"]) if "cluster" in plots else np.arange(len(plots))
+
+
+def _ratio_sample(plots: pd.DataFrame) -> Sample:
+    return Sample(
+        field=plots["field"].to_numpy(float),
+        detected=plots["detected"].to_numpy(float),
+        held_out=plots["held_out"].to_numpy(float),
+        area_ha=plots["weighted_ha"].to_numpy(float),
+        stand=plots["stand"].to_numpy(np.intp),
+        cluster=_clusters(plots),
+    )
+
+
+def _canopy_sample(plots: pd.DataFrame) -> CanopySample:
+    return CanopySample(
+        field_ha=(plots["field"] / plots["weighted_ha"]).to_numpy(float),
+        squared_m2=plots["squared_height_m2"].to_numpy(float),
+        weight=plots["inside_pct"].to_numpy(float) / 100,
+        area_ha=plots["weighted_ha"].to_numpy(float),
+        stand=plots["stand"].to_numpy(np.intp),
+        cluster=_clusters(plots),
+    )
+
+
+def _with_shared_error(estimate: Estimate, plots: pd.DataFrame) -> Estimate:
+    """Such as that of a height curve, which more plots on the same curve would not lower."""
+    if "shared_sd" not in plots or not plots["field"].sum() > 0:
+        return estimate
+    relative = plots["shared_sd"].sum() / plots["field"].sum()
+    return estimate.with_error(relative * estimate.stand_totals)
 
 
 def _added(parts: pd.DataFrame, keys: pd.Index) -> pd.DataFrame:
@@ -74,13 +168,22 @@ def _added(parts: pd.DataFrame, keys: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(rows, list(members), ["total", "half_width", "flown_ha"], dtype=float)
 
 
-def _shared_out(parcels: pd.DataFrame, cells: pd.DataFrame) -> pd.Series:
+def _shares(measure: Floats, parcels: pd.DataFrame) -> Floats:
+    """Each parcel's share of its stand's measure, or of its area where the stand has none."""
+    stand = parcels["stand"].to_numpy()
+    held = np.bincount(stand, measure)[stand] > 0
+    measure = np.where(held, measure, parcels["flown_ha"])
+    return np.asarray(measure / np.bincount(stand, measure)[stand])
+
+
+def _corrected(parcels: pd.DataFrame, estimate: Estimate) -> Floats:
     """A stand's correction goes to its parcels as it was worked out: by sum or by area."""
-    cell = cells.reindex(pd.MultiIndex.from_frame(parcels[["stratum", "stand_id"]]))
-    cell = cell.set_axis(parcels.index)
-    by_sum = ~cell["by_area"].astype(bool) & (cell["sum"] > 0)
-    share = (parcels["sum"] / cell["sum"]).where(by_sum, parcels["flown_ha"] / cell["flown_ha"])
-    return (parcels["sum"] + share * (cell["total"] - cell["sum"])).astype(float).clip(lower=0)
+    stand, sums = parcels["stand"].to_numpy(), parcels["sum"].to_numpy(float)
+    correction = (estimate.stand_totals - np.bincount(stand, sums))[stand]
+    # What is taken away goes by sum, so that no parcel falls below nothing.
+    by_area = estimate.by_area & (correction > 0)
+    measure = np.where(by_area, parcels["flown_ha"], sums)
+    return np.asarray(np.maximum(sums + correction * _shares(measure, parcels), 0))
 
 
 def precision_table(
@@ -95,8 +198,9 @@ def precision_table(
     alone, unsampled = {}, {}
     for stratum, own in known.groupby("stratum"):
         sample = plots[plots["stratum"] == stratum]
-        values = sample[["field_plain", "area_ha"]].to_numpy(float).T
-        alone[stratum] = plots_alone(values[0], values[1], own["flown_ha"].sum())
+        values = sample[["field_plain", "area_ha"]].groupby(_clusters(sample)).sum()
+        plain, area_ha = values.to_numpy(float).T
+        alone[stratum] = plots_alone(plain, area_ha, own["flown_ha"].sum())
         unsampled[stratum] = len(set(own["stand_id"]) - set(sample["stand_id"]))
     scopes: list[tuple[str, str | None, list[str], pd.Series]]
     scopes = [("stratum", name, [name], totals.strata.loc[name]) for name in totals.estimates]
@@ -105,7 +209,8 @@ def precision_table(
     for scope, name, strata, (total, width, _) in scopes:
         n = np.array([totals.estimates[stratum].n_plots for stratum in strata], int)
         alone_total, alone_variances = np.reshape([alone[s] for s in strata], (-1, 2)).T
-        alone_width = half_width(alone_variances, n - 1) or np.nan
+        degrees = [totals.estimates[stratum].n_clusters - 1 for stratum in strata]
+        alone_width = half_width(alone_variances, degrees) or np.nan
         target, more = total * target_pct / 100, 0 if total > 0 else None
         if width > target > 0:
             variances = [totals.estimates[stratum].plot_variance for stratum in strata]

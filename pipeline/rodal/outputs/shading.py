@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from rodal.glossary.terms import Glossary
@@ -46,6 +47,11 @@ def blend(ramp: tuple[str, ...], shares: ArrayLike) -> NDArray[np.float64]:
     stops = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp])
     along = np.linspace(0, 1, len(ramp))
     return np.stack([np.interp(np.asarray(shares), along, band) for band in stops.T], axis=-1)
+
+
+def shaded_column(stands: pd.DataFrame) -> str:
+    """Maps show the estimate where there are plots, and otherwise the plain sum."""
+    return "co2_est_t_ha" if "co2_est_t_ha" in stands else "co2_t_ha"
 
 
 def co2_shades(co2_t_ha: ArrayLike) -> list[Shade]:

@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 
 from rodal.config.flight import Flight
+from rodal.estate.co2_cells import co2_by_cell
 from rodal.files.atomic import replacing
 from rodal.files.digests import describe_layers, describe_result, remembered
 from rodal.files.json_file import Record, write_json
@@ -16,10 +17,11 @@ from rodal.outputs.geopackage import describe_layer, layer_of, write_geopackage
 from rodal.outputs.manifest import RASTERS
 from rodal.outputs.qgis.project import write_project
 from rodal.outputs.qgis.styles import as_qml, style_of
+from rodal.outputs.shading import shaded_column
 from rodal.outputs.totals import main_totals
 from rodal.results import PER_TREE
 from rodal.work.delivered import load_delivery
-from rodal.work.store import load_flown, table_files
+from rodal.work.store import load_flown, load_heights, load_parcels, table_files
 
 
 def run(flight: Flight) -> None:
@@ -55,8 +57,10 @@ def _write_files(delivery: Delivery, inventory: Path, staged: Path) -> dict[str,
     with replacing(staged / "inventory.qgz") as draft:
         write_project(draft, layers, styles, delivery)
     with replacing(staged / "co2_t_ha.tif") as draft:
-        trees = pd.read_parquet(files["trees"], columns=["x", "y", "co2_kg"])
-        write_co2_raster(draft, trees, _inventoried(delivery, load_flown(inventory)), delivery)
+        trees = pd.read_parquet(files["trees"], columns=["parcel", "x", "y", "co2_kg"])
+        heights = load_heights(inventory.with_name("canopy"))
+        co2_t = co2_by_cell(trees, load_parcels(inventory), heights.map_cells if heights else None)
+        write_co2_raster(draft, co2_t, _inventoried(delivery, load_flown(inventory)), delivery)
     return {
         "inventory.gpkg": describe_layers(digests),
         **{name: describe_result(staged / name) for name in ("inventory.qgz", "co2_t_ha.tif")},
@@ -66,5 +70,5 @@ def _write_files(delivery: Delivery, inventory: Path, staged: Path) -> dict[str,
 def _inventoried(delivery: Delivery, flown: shapely.Geometry) -> shapely.Geometry:
     """The flown part of the stands whose CO₂ is known; a gap in those holds none."""
     stands = delivery.results["stands"]
-    known = stands.geometry[stands["co2_t_ha"].notna()].union_all()
+    known = stands.geometry[stands[shaded_column(stands)].notna()].union_all()
     return known.intersection(flown)

@@ -10,7 +10,7 @@ from rodal.files.archive import write_archive
 from rodal.outputs.delivery import Delivery
 from rodal.outputs.geopackage import Layer
 from rodal.outputs.qgis.styles import scale_limit
-from rodal.outputs.shading import CANOPY_RAMP, CO2_RAMP, canopy_top_m, round_steps
+from rodal.outputs.shading import CANOPY_RAMP, CO2_RAMP, canopy_top_m, round_steps, shaded_column
 from rodal.outputs.templating import render
 
 _TOP_DOWN = ("field_trees", "plots", "trees", "crowns", "stands")
@@ -26,7 +26,7 @@ def write_project(
     mapped = [layer for layer in layers if layer.shape]
     mapped.sort(key=lambda layer: _TOP_DOWN.index(layer.name) if layer.name in _TOP_DOWN else -1)
     # Single cells of the CO₂ raster hold more than any stand's mean.
-    most_co2_t_ha = 1.3 * np.nanmax(np.append(stands["co2_t_ha"].to_numpy(float), 1.0))
+    most_co2_t_ha = 1.3 * np.nanmax(np.append(stands[shaded_column(stands)].to_numpy(float), 1.0))
     project = render(
         "qgis/project.qgs",
         delivery=delivery,

@@ -8,7 +8,7 @@ import pyarrow as pa
 from rodal.glossary.terms import Glossary, holds_codes
 from rodal.outputs.delivery import Delivery
 from rodal.outputs.geopackage import Layer
-from rodal.outputs.shading import UNKNOWN, co2_shades
+from rodal.outputs.shading import UNKNOWN, co2_shades, shaded_column
 from rodal.outputs.templating import render
 
 # Layers with a feature for each tree are drawn only closer than this, which keeps the map quick.
@@ -57,6 +57,7 @@ def style_of(layer: Layer, delivery: Delivery) -> str:
         about=delivery.about(layer.name),
         columns=[Column(c, text, _meanings(layer, c, glossary)) for c, text in headings.items()],
         attribute=attribute,
+        co2_column=shaded_column(delivery.results["stands"]),
         bands=bands,
         outcomes=_OUTCOMES,
         glossary=glossary,
@@ -73,15 +74,17 @@ def as_qml(layer: Layer, style: str) -> str:
 
 
 def _stand_bands(delivery: Delivery) -> tuple[str, list[Band]]:
-    glossary, values = delivery.glossary, delivery.results["stands"]["co2_t_ha"]
+    glossary, stands = delivery.glossary, delivery.results["stands"]
+    column = shaded_column(stands)
+    values = stands[column]
     bands = [
         Band(f"{shade.label(glossary)} t CO₂/ha", shade.low, shade.high, shade.colour)
         for shade in co2_shades(values)
     ]
     if values.notna().all():
-        return "co2_t_ha", bands
+        return column, bands
     # QGIS does not draw a feature whose value is NULL.
-    return 'coalesce("co2_t_ha", -1)', [*bands, Band(glossary.say("no_figure"))]
+    return f'coalesce("{column}", -1)', [*bands, Band(glossary.say("no_figure"))]
 
 
 def _tree_bands(glossary: Glossary) -> tuple[str, list[Band]]:

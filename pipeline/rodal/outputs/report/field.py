@@ -23,6 +23,7 @@ _ERRORS = (
     "stratum", "n_plots", "co2_est_t", "sampling_error_pct", "allometric_error_pct",
     "combined_error_pct", "plots_only_error_pct", "precision_gain_pct", "more_plots_needed",
 )  # fmt: skip
+_METHODS = ("stratum", "estimator", "n_plots", "n_clusters", "slope_basis")
 
 
 def detection(delivery: Delivery) -> Iterator[Block]:
@@ -92,6 +93,8 @@ def uncertainty(delivery: Delivery) -> Iterator[Block]:
     whole = table["scope"] == "estate"
     yield Paragraph(glossary.say("uncertainty_intro"))
     yield table_of("uncertainty", table[~whole], _ERRORS, glossary, table[whole], caption="")
+    if "estimator" in results["strata"]:
+        yield from _methods(delivery)
     if delivery.has("deduction") and "co2_conservative_t" in delivery.estate:
         figures = {
             name: glossary.number(delivery.estate[f"co2_{name}_t"], 1)
@@ -99,3 +102,27 @@ def uncertainty(delivery: Delivery) -> Iterator[Block]:
         }
         yield Paragraph(glossary.say("deduction_intro", **figures))
         yield table_of("deduction", results["deduction"], results["deduction"].columns, glossary)
+
+
+def _methods(delivery: Delivery) -> Iterator[Block]:
+    glossary, strata = delivery.glossary, delivery.results["strata"]
+    columns = [name for name in _METHODS if strata[name].notna().any()]
+    yield table_of("strata", strata, columns, glossary, None, glossary.say("estimators_caption"))
+    fitted, charts = strata.dropna(subset="slope_basis"), []
+    plots = delivery.results["plots"].dropna(subset="co2_field_t_ha")
+    x_label = glossary.column("plots", "squared_height_m2").heading
+    y_label = glossary.column("plots", "co2_field_t_ha").heading
+    for stratum in fitted[:MOST_CHARTS].itertuples():
+        sample = plots[plots["stratum"] == stratum.stratum]
+        x, y = sample["squared_height_m2"], sample["co2_field_t_ha"]
+        ends = np.array([x.min(), x.max()])
+        line = np.maximum(stratum.co2_intercept_t_ha + stratum.co2_slope_t_ha_m2 * ends, 0)
+        size = chart_size(len(fitted), 0.7)
+        axes = (x_label, x), (y_label, np.append(y, line))
+        chart = new_chart(stratum.stratum, *axes, glossary, size)
+        chart.line(ends, line, "#666666", "guide")
+        chart.dots(x, y, PALETTE[0])
+        charts.append(chart)
+    if charts:
+        yield Charts(glossary.say("canopy_lines_caption"), charts)
+    yield from charts_left_out(len(fitted), glossary)

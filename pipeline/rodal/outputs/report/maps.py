@@ -26,6 +26,7 @@ from rodal.outputs.shading import (
     canopy_top_m,
     co2_shades,
     round_steps,
+    shaded_column,
 )
 
 _MOST_BLOCKS = 6
@@ -90,6 +91,7 @@ class Panel:
 @dataclass(frozen=True)
 class Maps:
     kind: ClassVar[str] = "maps"
+    title: str
     panels: list[Panel]
     legend: list[Key]
     canopy_ramp: tuple[str, ...]
@@ -98,6 +100,8 @@ class Maps:
 
 def estate_maps(delivery: Delivery, chm: Path) -> Maps:
     glossary, stands = delivery.glossary, delivery.results["stands"]
+    estimated = "n_plots" in stands and stands["n_plots"].any()
+    stands = stands.assign(co2_t_ha=stands[shaded_column(stands)])
     shades, top_m = co2_shades(stands["co2_t_ha"]), canopy_top_m(stands["dominant_height_m"])
     parts = stands[["stand_id", "co2_t_ha", stands.geometry.name]].explode(ignore_index=True)
     parts = parts[parts.area > 0]
@@ -105,7 +109,8 @@ def estate_maps(delivery: Delivery, chm: Path) -> Maps:
     legend = [Key(shade.label(glossary), shade.colour) for shade in shades]
     if stands["co2_t_ha"].isna().any():
         legend.append(Key(glossary.say("no_figure"), UNKNOWN))
-    return Maps(panels, legend, CANOPY_RAMP, top_m)
+    title = glossary.say("co2_map_estimate" if estimated else "co2_map")
+    return Maps(title, panels, legend, CANOPY_RAMP, top_m)
 
 
 def _blocks(parts: GeoDataFrame) -> list[GeoDataFrame]:

@@ -63,7 +63,7 @@
 {% endif %}
 {% if layer.name == "stands" %}
 {% set mark = " || '\\n(" ~ glossary.say("simulated")|lower ~ ")'" if simulated else "" %}
-{{ labels("\"stand_id\" || coalesce('\\n' || to_string(round(\"co2_t_ha\")) || ' t CO₂/ha', '')" ~ mark, 10, "#1d2b27") }}
+{{ labels("\"stand_id\" || coalesce('\\n' || to_string(round(\"" ~ co2_column ~ "\")) || ' t CO₂/ha', '')" ~ mark, 10, "#1d2b27") }}
 {% elif layer.name == "plots" %}
 {{ labels('"plot_id"', 8, "#8c1f5e", closer_than=10000, above=true) }}
 {% endif %}
