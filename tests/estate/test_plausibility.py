@@ -89,7 +89,7 @@ def test_the_figures_that_plots_corrected_are_the_ones_judged(stock):
         return doubts(with_implausible_flagged(replace(results, parcels=parcels, notices=())))
 
     too_thick = stock({"species": "Eucalyptus globulus", "heights": [19] * 500})
-    assert "basal_area_implausible" in doubts(too_thick)
+    assert set(doubts(too_thick)) == {"basal_area_implausible"}
     assert not corrected(too_thick, basal_area_est_m2=20.0, vcc_est_m3=150.0, co2_est_t=300.0)
     ordinary = stock({"species": PINE, "heights": [15] * 400})
     assert not doubts(ordinary)

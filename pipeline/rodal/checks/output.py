@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem, problem
-from rodal.file_names import is_utf8
+from rodal.file_names import is_utf8, readable
 from rodal.files.held_open import held_open
 from rodal.inputs.settings.configuration import named_files
 from rodal.outputs import manifest
@@ -36,7 +36,7 @@ def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:
 def require_utf8(output: Path) -> None:
     """GDAL and Arrow cannot open a file under a folder whose name is not UTF-8."""
     if names := [name for name in output.resolve().parts if not is_utf8(name)]:
-        raise InputError(problem("output_not_utf8", output, name=names[0]))
+        raise InputError(problem("output_not_utf8", readable(output), name=readable(names[0])))
 
 
 def _in_the_way(flight: Flight, names: list[str]) -> Iterator[Problem]:

@@ -49,8 +49,11 @@ def with_implausible_flagged(inventory: Inventory) -> Inventory:
     tables = {name: inventory[name].copy() for name in ("stands", "stand_species", "estate")}
     figures = _stand_figures(inventory)
     limits = _stand_limits(inventory.parcels, figures["dominant_height_m"])
+    is_past = figures > limits[figures.columns]
+    # Too large a basal area takes volume and CO₂ with it, and its warning says so.
+    is_past.loc[is_past["basal_area_m2_ha"], ["vcc_m3_ha", "co2_t_ha"]] = False
     for code, column in _OF_STANDS.items():
-        doubted = figures.index[figures[column] > limits[column]]
+        doubted = figures.index[is_past[column]]
         named = [
             phrase(
                 "stand_past_limit",

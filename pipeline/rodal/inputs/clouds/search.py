@@ -243,4 +243,4 @@ def _spelt_alike(paths: Iterable[Path]) -> Iterator[Problem]:
     spellings: dict[str, Path] = {}
     for path in paths:
         if spellings.setdefault(readable(path), path) != path:
-            yield problem("cloud_name_twice", path)
+            yield problem("cloud_name_twice", readable(path))
