@@ -33,9 +33,7 @@ def test_a_model_that_only_fits_its_own_plots_earns_no_narrow_interval():
 def test_where_nothing_was_detected_the_plots_stand_alone():
     found = estimate_stratum(sample([1, 2, 3], [0] * 3), np.zeros(1), np.array([5.0]))
     alone = plots_alone(np.array([1.0, 2, 3]), np.full(3, 0.1), 5.0)
-    assert alone == pytest.approx((100, 2500 / 3))
-    # Without a plot the total is 125, 100 or 75.
-    assert (found.total, found.variance) == pytest.approx((100, 2 * 25**2))
+    assert (found.total, found.variance) == pytest.approx(alone) == (100, 2500 / 3)
 
 
 @pytest.mark.parametrize("stand_sd", [0.0, 0.05, 0.15])

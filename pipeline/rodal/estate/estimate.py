@@ -196,10 +196,17 @@ def _with_methods(
     }
     rows = [(n.basis, n.intercept, n.slope, n.intercept_ha) for n in co2.lines.values()]
     lines = pd.DataFrame(rows, pd.Index(co2.lines, dtype="str"), list(types)).astype(types)
-    return strata.assign(
+    errors = pd.DataFrame(
+        [(e.plots_variance**0.5, e.variance**0.5, e.degrees) for e in co2.estimates.values()],
+        pd.Index(co2.estimates, dtype="str"),
+        ["co2_plots_se_t", "co2_se_t", "degrees_of_freedom"],
+        dtype=float,
+    )
+    strata = strata.assign(
         estimator=estimators.reindex(names).array,
         n_clusters=n_clusters.reindex(names, fill_value=0).to_numpy(int),
-    ).join(lines, on="stratum")
+    )
+    return strata.join(lines, on="stratum").join(errors.replace(np.inf, np.nan), on="stratum")
 
 
 def _estate(

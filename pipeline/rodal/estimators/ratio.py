@@ -55,6 +55,11 @@ class Estimate:
     def total(self) -> float:
         return float(self.stand_totals.sum())
 
+    @property
+    def plots_variance(self) -> float:
+        """The part of `variance` that the plots' scatter gives."""
+        return self.plot_variance / self.n_plots if self.n_clusters > 1 else np.nan
+
     def with_error(self, stand_sds: Floats) -> "Estimate":
         """With one more error, which the stands share and whose size is taken as known."""
         added = float(stand_sds.sum() ** 2)
@@ -94,6 +99,8 @@ def estimate_stratum(sample: Sample, sums: Floats, areas_ha: Floats) -> Estimate
     held_out_size = size if by_area else sample.held_out
     residuals = lacking - held_out_size * lacking.sum() / held_out_size.sum()
     rate_variance, degrees = _rate_variance(residuals, size, cluster)
+    if by_area:  # a plain mean, whose usual variance is the one that the plots alone have
+        rate_variance *= (n_clusters - 1) / n_clusters
     effects = stand_effects(residuals, size, sample.stand, extent, rate_variance, cluster, degrees)
     return Estimate(
         n_plots=n,
