@@ -1,16 +1,18 @@
 """Reading and writing against LAS 1.4 R15. Units are by their definitions in the EPSG register."""
 
 import struct
+from types import SimpleNamespace
 
 import laspy
 import numpy as np
+import pyarrow as pa
 import pyproj
 import pytest
 
 from rodal.inputs.clouds.pdal_bridge import ground_stages
 from rodal.inputs.clouds.points import read_records
 from rodal.lidar.packing import pack
-from rodal.outputs.classified_cloud import write_classified_cloud
+from rodal.outputs.classified_cloud import Labeller, write_classified_cloud
 
 ENCODING_AT, LEGACY_COUNT_AT, COUNT_AT = 6, 107, 247
 STANDARD_TIME, WKT_BIT = 1, 16
@@ -125,6 +127,21 @@ def test_overhead_structures_and_temporal_exclusions_are_left_out(
     clouds = inspect(path)
     assert sum(len(keys) for _, keys in pack(all_points(clouds.files[0]))) == 180
     assert summary(clouds)[1] == {"cloud_much_excluded"}
+
+
+def test_the_export_keeps_those_classes_and_gives_them_no_tree(
+    tmp_path, write_cloud, inspect, all_points
+):
+    """Three points 10 m up, inside one crown of a canopy 20 m tall."""
+    path = write_cloud(
+        tmp_path / "a.las", [[720_000, 4_370_000, 10]] * 3, classification=[1, 19, 22]
+    )
+    recipe = SimpleNamespace(cell_m=1.0, trust_line_classes=True)
+    labeller = Labeller(recipe, [], pa.table({"x": [0.0], "y": [0.0]}), None)
+    models = np.array([0.0, 20.0, 20.0])[:, None, None] * np.ones((68, 68))
+    labeller.square = lambda south, west: (models, np.ones((68, 68), np.uint32))
+    classes, _, trees = labeller.label(all_points(inspect(path).files[0]))
+    assert (list(classes), list(trees)) == ([5, 19, 22], [1, 0, 0])
 
 
 class Unlabelled:

@@ -4,6 +4,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -29,19 +30,26 @@ def is_zipped(path: Path) -> bool:
 def members(path: Path) -> list[Path] | None:
     """The files in an archive, less hidden ones; None if it cannot be listed."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            return sorted(_entries(path, archive))
+        return sorted(_entries(path))
     except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
         return None
 
 
-def _entries(path: Path, archive: zipfile.ZipFile) -> dict[Path, zipfile.ZipInfo]:
+def _entries(path: Path) -> dict[Path, zipfile.ZipInfo]:
+    status = path.stat()
+    return _listed(path, (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino))
+
+
+@lru_cache(maxsize=4)
+def _listed(path: Path, stamp: tuple[int, ...]) -> dict[Path, zipfile.ZipInfo]:
+    """Remembered until the stamp changes, as each of thousands of tiles is opened many times."""
     entries = {}
-    for entry in archive.infolist():
-        # A name with a root, a drive or `..` must still lie under the archive.
-        parts = [part for part in re.split(r"[/\\:]", entry.filename) if part.strip(".")]
-        if parts and not entry.is_dir() and not any(part.startswith(".") for part in parts):
-            entries[path.joinpath(*parts)] = entry
+    with zipfile.ZipFile(path) as archive:
+        for entry in archive.infolist():
+            # A name with a root, a drive or `..` must still lie under the archive.
+            parts = [part for part in re.split(r"[/\\:]", entry.filename) if part.strip(".")]
+            if parts and not entry.is_dir() and not any(part.startswith(".") for part in parts):
+                entries[path.joinpath(*parts)] = entry
     return entries
 
 
@@ -54,7 +62,7 @@ def open_cloud(path: Path) -> Iterator[tuple[BinaryIO, int]]:
             yield file, path.stat().st_size
         return
     with zipfile.ZipFile(holder) as archive:
-        entry = _entries(holder, archive)[path]
+        entry = _entries(holder)[path]
         if entry.flag_bits & _ENCRYPTED or entry.compress_type not in _METHODS:
             raise InputError(problem("cloud_zip_locked", path))
         with archive.open(entry) as member:

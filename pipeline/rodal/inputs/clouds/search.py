@@ -64,7 +64,9 @@ def passed_over(found: Found) -> list[Path]:
     read = {_fingerprint(path) for path in found.clouds} if found.others else set()
 
     def is_suspect(path: Path) -> bool:
-        if _header(path).startswith(b"LASF"):
+        # An archive may hold thousands of photographs, so its members are opened only by name.
+        worth_opening = path.is_file() or (archives.is_zipped(path) and may_hold_clouds(path))
+        if worth_opening and _header(path).startswith(b"LASF"):
             return not _is_export(path) and _fingerprint(path) not in read
         return may_hold_clouds(path)
 
