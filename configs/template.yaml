@@ -95,12 +95,37 @@ clouds: [flight/*.laz]
   ## `auto` takes the set's root equation where it has one; `ratio` always a root:shoot ratio.
 #  roots: auto
 
-## Circular field plots, or the diameter models of an earlier flight.
+## Field plots, or the diameter models of an earlier flight.
 #field:
-  ## CSV or XLSX sheet with a row per plot.
+  ## Sheet or point layer with a row per plot; alone, if it holds their results or trees.
 #  plots: plots.csv
-  ## CSV or XLSX sheet with a row per measured tree.
+  ## Sheet with a row per tallied tree, or per diameter class.
 #  trees: trees.csv
+  ## Sheet of trees of the tally that were measured again for their height.
+#  sample_trees:
+  ## Point layer, GPX file or sheet with the plots' centres, if `plots` has none.
+#  centres:
+  ## The worksheet or layer of each table, where its headers do not tell.
+#  worksheets: {}
+  ## Horizontal radius of the plots whose size the sheets do not give.
+#  radius_m:
+  ## Concentric circles from the innermost outwards; `ifn` is the national inventory's.
+  ## Each takes: radius_m, min_dbh_cm.
+#  rings:
+  ## A relascope's m²/ha for each tree, for the plots whose size the sheets do not give.
+#  basal_area_factor:
+  ## Thinner trees in the sheets are not counted.
+#  min_dbh_cm:
+  ## The point of a rectangular plot that its x and y give.
+#  plot_origin: centre
+  ## The point of a rectangular plot that its trees were measured from, if not `plot_origin`.
+#  stem_origin:
+  ## What a listed plot is if the tree sheet never names it.
+#  plots_without_trees: empty
+  ## Confirms that a tally which looks like sample trees or concentric plots is neither.
+#  whole_plots: false
+  ## Units of the trees' columns whose headers state none, such as `{diameter: mm}`.
+#  units: {}
   ## Coordinate system of the sheets, if neither the cloud's nor longitude and latitude.
 #  crs:
   ## The plot sheet's own headers for these columns, when they are not recognised.

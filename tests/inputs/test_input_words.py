@@ -46,7 +46,7 @@ def test_a_sheets_place_is_in_spanish_too(tmp_path):
         ("rasters: {cell_m: 3}", "cell_size_unknown", "o bien la celda debe ser"),
         ("biomass: {equations: []}", "value_too_few", "al menos 1"),
         ("field: {predictors: [p50_m, p75_m, p90_m, p95_m]}", "value_too_many", "como mucho 3"),
-        ("field: {plots: a.csv}", "field_one_sheet", "`field`: indique tanto"),
+        ("field: {trees: a.csv}", "field_one_sheet", "`field`: indique tanto"),
         ("especie: pino", "setting_misspelt", "¿Quería decir `species`?"),
     ],
 )

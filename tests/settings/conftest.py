@@ -83,7 +83,12 @@ def write_sheets(folder, trees):
         "plots_wider": plots.assign(radius_m=10),
         "plots_zone_30": plots.assign(x=x, y=y),
         "plots_with_reach": plots.assign(reach=11),
+        "plots_unsized": plots.drop(columns="radius_m"),
+        "plots_square": plots.drop(columns="radius_m").assign(side_m=40),
+        "plots_unplaced": plots.drop(columns=["x", "y"]),
         "trees": stems,
+        "tally": pd.DataFrame({"plot_id": plots["plot_id"][:2], "dn": [20, 40]}),
+        "heights": pd.DataFrame({"plot_id": plots["plot_id"][:1], "dbh_cm": 20, "height_m": 12}),
         "trees_doubled": stems.assign(dbh_cm=2 * stems["dbh_cm"]),
         "trees_with_recheck": stems.assign(recheck=stems["dbh_cm"] + 1),
         # One stem a plot, 5 m to the east if its bearing is in grads.
@@ -102,6 +107,9 @@ def write_sheets(folder, trees):
     }
     for name, sheet in sheets.items():
         sheet.to_csv(folder / f"{name}.csv", index=False)
+    with pd.ExcelWriter(folder / "tallies.xlsx") as book:
+        sheets["tally"].to_excel(book, sheet_name="earlier", index=False)
+        sheets["tally"].assign(dn=50).to_excel(book, sheet_name="later", index=False)
 
 
 @dataclass

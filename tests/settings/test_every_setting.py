@@ -242,6 +242,12 @@ def deducted_share_of_error(run):
 
 PLOTS = {"field.plots": "plots.csv", "field.trees": "trees.csv"}
 AT_100 = PLOTS | {"field.trees": "trees_at_100.csv"}
+TALLY = PLOTS | {"field.trees": "tally.csv"}  # a tree of 20 cm and one of 40, in plots of 9 m
+UNSIZED = TALLY | {"field.plots": "plots_unsized.csv"}
+SQUARES = AT_100 | {"field.plots": "plots_square.csv"}  # of 40 m
+TWO_RINGS = UNSIZED | {
+    "field.rings": [{"radius_m": 5, "min_dbh_cm": 10}, {"radius_m": 9, "min_dbh_cm": 30}]
+}
 PINNED = {
     "field.window": "wide",
     "field.form": "log",
@@ -260,6 +266,27 @@ FIELD = [
          PLOTS | {"field.plots": "plots_with_reach.csv"}),
     Case("field.trees_columns", {"dbh_cm": "recheck"}, tree_sheet("dbh_cm"), plus(1),
          PLOTS | {"field.trees": "trees_with_recheck.csv"}),
+    Case("field.sample_trees", "heights.csv", tree_sheet("height_only"), becomes(1 / 3), TALLY),
+    Case("field.centres", "plots.csv", refused(plot_sheet("x")), becomes(False),
+         TALLY | {"field.plots": "plots_unplaced.csv"}),
+    Case("field.worksheets", {"trees": "later"}, tree_sheet("dbh_cm"), becomes(50),
+         PLOTS | {"field.trees": "tallies.xlsx", "field.worksheets": {"trees": "earlier"}}),
+    Case("field.radius_m", 13, plot_sheet("radius_m"), becomes(13),
+         UNSIZED | {"field.radius_m": 9}),
+    Case("field.rings.0.radius_m", 7, tree_sheet("reach_m"), becomes(8), TWO_RINGS),
+    Case("field.rings.1.min_dbh_cm", 15, tree_sheet("reach_m"), becomes(9), TWO_RINGS),
+    Case("field.basal_area_factor", 4, tree_sheet("stems_ha"), times(2),
+         UNSIZED | {"field.basal_area_factor": 2}),
+    Case("field.min_dbh_cm", 30, tree_sheet("stems_ha"), times(0.5), TALLY),
+    Case("field.plot_origin", "corner", plot_sheet("x"), plus(20),
+         TALLY | {"field.plots": "plots_square.csv"}),
+    Case("field.stem_origin", "corner", tree_sheet("east_m"), plus(-20),
+         SQUARES | {"field.azimuth_unit": "grads"}),
+    Case("field.plots_without_trees", "unvisited", lambda run: len(run.campaign().plots),
+         becomes(2), TALLY),
+    Case("field.whole_plots", True, refused(plot_sheet("x")), becomes(False),
+         UNSIZED | {"field.radius_m": 25}),
+    Case("field.units", {"diameter": "mm"}, tree_sheet("dbh_cm"), becomes(3), TALLY),
     Case("field.azimuth_unit", "grads", tree_sheet("east_m"), becomes(5), AT_100),
     # 5 m at a bearing of 100° + 20° is 2.5 m to the south.
     Case("field.declination_deg", 20, tree_sheet("north_m"), becomes(-2.5), AT_100),

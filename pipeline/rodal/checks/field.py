@@ -8,6 +8,8 @@ from rodal.errors import InputError, Problem, collecting
 if TYPE_CHECKING:
     import geopandas as gpd
 
+    from rodal.field.campaign import Campaign
+
 
 def check(flight: Flight, parcels: "gpd.GeoDataFrame | None") -> None:
     if flight.field is None:
@@ -20,12 +22,13 @@ def check(flight: Flight, parcels: "gpd.GeoDataFrame | None") -> None:
             read_models(flight.field.models)
     if flight.field.plots:
         with collecting(problems):
-            _check_sheets(flight, parcels)
+            checked_campaign(flight, parcels)
     if problems:
         raise InputError(*problems)
 
 
-def _check_sheets(flight: Flight, parcels: "gpd.GeoDataFrame | None") -> None:
+def checked_campaign(flight: Flight, parcels: "gpd.GeoDataFrame | None") -> "Campaign | None":
+    """None where neither a map nor a readable cloud says where the flight is."""
     import shapely
 
     from rodal.inputs.clouds.inspection import inspect_clouds
@@ -33,11 +36,12 @@ def _check_sheets(flight: Flight, parcels: "gpd.GeoDataFrame | None") -> None:
 
     assert flight.field is not None
     if parcels is not None:
-        read_campaign(flight.field, parcels.crs.to_wkt(), shapely.union_all(parcels.geometry))
-        return
-    try:
-        clouds = inspect_clouds(flight)
-    except InputError:  # reported by the clouds' own check
-        read_sheets(flight.field)
+        crs_wkt, area = parcels.crs.to_wkt(), shapely.union_all(parcels.geometry)
     else:
-        read_campaign(flight.field, clouds.crs_wkt, shapely.box(*clouds.bounds_m))
+        try:
+            clouds = inspect_clouds(flight)
+        except InputError:  # reported by the clouds' own check
+            read_sheets(flight.field)
+            return None
+        crs_wkt, area = clouds.crs_wkt, shapely.box(*clouds.bounds_m)
+    return read_campaign(flight.field, crs_wkt, area, flight.species_labels)

@@ -13,10 +13,12 @@ def command(flight: Annotated[Path, typer.Argument(help="The flight's configurat
 
     from rodal.checks.flight import check_flight
     from rodal.checks.forecast import forecast, require_space, size
+    from rodal.checks.understood import describe_plots, understood
     from rodal.inputs.settings.configuration import load_flight
 
     settings = load_flight(flight)
     clouds, parcels = check_flight(settings)
+    campaign, notices = understood(settings, clouds)
     cores = os.cpu_count() or 1
     cost = forecast(settings, clouds, cores)
     minutes = cost.seconds / 60
@@ -27,10 +29,12 @@ def command(flight: Annotated[Path, typer.Argument(help="The flight's configurat
     print(f"Points   {clouds.n_points:,} in {len(clouds.files)} file(s)")
     print(f"System   {pyproj.CRS(clouds.crs_wkt).name}")
     print(f"Stands   {stands}")
+    if campaign is not None:
+        print("Plots    " + "\n         ".join(describe_plots(campaign)))
     print(f"Disk     {size(cost.scratch_bytes)} of scratch, {size(cost.result_bytes)} of results;")
     print(f"         {size(cost.free_bytes)} free")
     print(f"Time     roughly {time} on {cores} cores")
-    for notice in clouds.notices:
+    for notice in notices:
         print(f"{notice.level.capitalize()}: {notice.text(settings.language)}")
     require_space(settings, clouds)
     print("No problem found.")

@@ -7,11 +7,17 @@ from pydantic import Field, model_validator
 
 from rodal.config.base import FilePath, Number, Section, SettingError
 
-PlotColumn = Literal["plot_id", "x", "y", "longitude", "latitude", "radius_m"]
+PlotColumn = Literal[
+    "plot_id", "x", "y", "longitude", "latitude", "radius_m", "area_m2", "side_m", "length_m",
+    "width_m", "orientation_deg", "basal_area_factor", "expansion_factor", "design", "cluster",
+    "visited", "min_dbh_cm", "count", "stems_ha", "basal_area_m2_ha", "volume_m3_ha",
+    "dominant_height_m", "species",
+]  # fmt: skip
 TreeColumn = Literal[
     "plot_id", "tree_no", "species", "dbh_cm", "dbh1_cm", "dbh2_cm", "girth_cm", "height_m",
     "x", "y", "azimuth_deg", "distance_m", "slope_distance_m", "slope_deg", "status", "dead",
-    "remarks",
+    "alive", "remarks", "dbh_class_cm", "count", "stems_ha", "expansion_factor", "radius_m",
+    "area_m2", "basal_area_factor",
 ]  # fmt: skip
 Predictor = Literal[
     "height_m", "p99_m", "p95_m", "p90_m", "p75_m", "p50_m", "crown_diameter_m", "crown_area_m2"
@@ -27,13 +33,54 @@ class DeductionBand(Section):
     """Share of the sampling error that is deducted from the estimate."""
 
 
+class Ring(Section):
+    """One circle of a concentric plot."""
+
+    radius_m: Number = Field(ge=0.5, le=60)
+    """Horizontal radius."""
+    min_dbh_cm: Number = Field(ge=0, le=200)
+    """Trees of this diameter or more are tallied out to this radius."""
+
+
+IFN_RINGS = tuple(
+    Ring(radius_m=radius_m, min_dbh_cm=min_dbh_cm)
+    for radius_m, min_dbh_cm in ((5, 7.5), (10, 12.5), (15, 22.5), (25, 42.5))
+)
+
+
 class FieldSettings(Section):
-    """Circular field plots, or the diameter models of an earlier flight."""
+    """Field plots, or the diameter models of an earlier flight."""
 
     plots: FilePath | None = None
-    """CSV or XLSX sheet with a row per plot."""
+    """Sheet or point layer with a row per plot; alone, if it holds their results or trees."""
     trees: FilePath | None = None
-    """CSV or XLSX sheet with a row per measured tree."""
+    """Sheet with a row per tallied tree, or per diameter class."""
+    sample_trees: FilePath | None = None
+    """Sheet of trees of the tally that were measured again for their height."""
+    centres: FilePath | None = None
+    """Point layer, GPX file or sheet with the plots' centres, if `plots` has none."""
+    worksheets: dict[Literal["plots", "trees", "sample_trees"], str] = Field(default={})
+    """The worksheet or layer of each table, where its headers do not tell."""
+    radius_m: Annotated[Number, Field(ge=0.5, le=60)] | None = None
+    """Horizontal radius of the plots whose size the sheets do not give."""
+    rings: Literal["ifn"] | Annotated[tuple[Ring, ...], Field(min_length=1)] | None = None
+    """Concentric circles from the innermost outwards; `ifn` is the national inventory's."""
+    basal_area_factor: Annotated[Number, Field(gt=0, le=50)] | None = None
+    """A relascope's m²/ha for each tree, for the plots whose size the sheets do not give."""
+    min_dbh_cm: Annotated[Number, Field(ge=0, le=100)] | None = None
+    """Thinner trees in the sheets are not counted."""
+    plot_origin: Literal["centre", "corner"] = "centre"
+    """The point of a rectangular plot that its x and y give."""
+    stem_origin: Literal["centre", "corner"] | None = None
+    """The point of a rectangular plot that its trees were measured from, if not `plot_origin`."""
+    plots_without_trees: Literal["empty", "unvisited"] = "empty"
+    """What a listed plot is if the tree sheet never names it."""
+    whole_plots: bool = False
+    """Confirms that a tally which looks like sample trees or concentric plots is neither."""
+    units: dict[Literal["diameter", "height", "distance"], Literal["mm", "cm", "dm", "m"]] = Field(
+        default={}
+    )
+    """Units of the trees' columns whose headers state none, such as `{diameter: mm}`."""
     crs: str | None = None
     """Coordinate system of the sheets, if neither the cloud's nor longitude and latitude."""
     plots_columns: dict[PlotColumn, str] = Field(default={})
@@ -80,7 +127,7 @@ class FieldSettings(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if (self.plots is None) != (self.trees is None):
+        if self.plots is None and (self.trees or self.sample_trees or self.centres):
             raise SettingError("field_one_sheet")
         if self.plots is None and self.models is None:
             raise SettingError("field_no_source")
@@ -91,6 +138,21 @@ class FieldSettings(Section):
         if any(a.above_pct >= b.above_pct for a, b in pairwise(self.deduction)):
             raise SettingError("deduction_out_of_order")
         return self
+
+    @model_validator(mode="after")
+    def _one_design(self) -> Self:
+        rings = self.ring_list
+        for inner, outer in pairwise(rings):
+            if inner.radius_m >= outer.radius_m or inner.min_dbh_cm >= outer.min_dbh_cm:
+                raise SettingError("rings_out_of_order")
+        other_radius = rings and self.radius_m not in (None, rings[-1].radius_m)
+        if other_radius or (self.basal_area_factor and (rings or self.radius_m)):
+            raise SettingError("field_two_designs")
+        return self
+
+    @property
+    def ring_list(self) -> tuple[Ring, ...]:
+        return IFN_RINGS if self.rings == "ifn" else self.rings or ()
 
 
 class PlanSettings(Section):

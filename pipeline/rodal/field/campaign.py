@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from rodal.notices import Notice
 
 EDGE_SLACK_M = 0.1
 """A stem this little beyond the radius is taken as a borderline tree that the crew judged in."""
+
+
+def basal_area_m2(dbh_cm: pd.Series) -> pd.Series:
+    return np.pi * dbh_cm**2 / 40_000
 
 
 @dataclass(frozen=True)
@@ -36,3 +41,14 @@ class Campaign:
     plots: pd.DataFrame
     stems: pd.DataFrame
     notices: tuple[Notice, ...] = ()
+
+    def per_hectare(self) -> pd.DataFrame:
+        """By plot_id: design, radius_m, and stems_ha and basal_area_m2_ha of the living trees."""
+        plots = self.plots.set_index("plot_id")
+        stems = self.stems.assign(
+            basal_area_m2_ha=self.stems["stems_ha"] * basal_area_m2(self.stems["dbh_cm"])
+        )
+        sums = stems.groupby("plot_id")[["stems_ha", "basal_area_m2_ha"]].sum()
+        sums = sums.reindex(plots.index, fill_value=0.0)
+        sums = sums.mask(plots["design"] == "summary", plots[sums.columns], axis=0)
+        return plots[["design", "radius_m"]].join(sums)

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +16,15 @@ from rodal.errors import InputError, Problem, collecting, problem
 from rodal.glossary.words import fill
 from rodal.inputs.clouds.files import Clouds
 from rodal.inputs.clouds.inspection import find_clouds, inspect_clouds
-from rodal.inputs.field.columns import PLOT_COLUMNS, TREE_COLUMNS
+from rodal.inputs.field.columns import SIZE_COLUMNS
+from rodal.inputs.field.tables import SAMPLE_NAME, Candidate, candidates_in
 from rodal.inputs.maps.polygons import MAP_ENDINGS, polygon_layers
 from rodal.inputs.maps.stands import read_stands, require_overlap
-from rodal.inputs.sheets.reader import read_sheet
+from rodal.inputs.sheets.cells import LAYER_ENDINGS, read_grids
 
-SHEET_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx")
+SHEET_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", *LAYER_ENDINGS)
 MAX_DEPTH = 3  # of subfolders searched for maps and sheets
+_NO_CRS = ("cloud_no_crs", "clouds_no_crs", "cloud_not_degrees", "cloud_looks_like_degrees")
 _STANDS = re.compile(r"\b(rodal|stand|canton)")
 _EXCLUSIONS = re.compile(r"\b(exclu|edific|building)")
 _NOT_STANDS = re.compile(r"\b(plots?|crowns?|copas?)\b")
@@ -90,7 +92,7 @@ def _clouds(folder: Path, draft: Draft) -> Clouds | None:
             f"in {pyproj.CRS(clouds.crs_wkt).name}."
         )
         draft.remarks["clouds"] += "".join(f" {notice.en}" for notice in clouds.notices)
-    elif any("`crs:" in found.remedy for found in draft.problems):
+    elif any(found.code in _NO_CRS for found in draft.problems):
         draft.remarks["crs"] = "Needed: ask whoever processed the flight."
     if len({path.parent for path in paths}) > 1:
         draft.remarks["clouds"] += (
@@ -149,25 +151,52 @@ def _describe_stands(flight: Flight, clouds: Clouds, draft: Draft) -> None:
     require_overlap(parcels, clouds, flight.stands)
 
 
+def _roles(tables: Sequence[Candidate]) -> set[str]:
+    """The keys of `field` that a file with these tables could fill."""
+    roles = set()
+    for table in tables:
+        if table.has_trees and not (table.has_centres and table.has_results):
+            roles.add("sample_trees" if SAMPLE_NAME.search(table.title) else "trees")
+        elif table.has_results or (table.has_one_row_a_plot and table.as_plots.has(*SIZE_COLUMNS)):
+            roles.add("plots")
+        elif table.has_centres:
+            roles.add("centres")
+    # A workbook's own sample trees are found without being named.
+    return roles - {"sample_trees"} if "trees" in roles else roles
+
+
 def _sheets(folder: Path, paths: Sequence[Path], draft: Draft) -> None:
-    """A sheet is known by its headers alone; `rodal check` looks at its rows."""
-    found: dict[str, list[str]] = {"plots": [], "trees": []}
-    sizes = ("dbh_cm", "dbh1_cm", "girth_cm")
-    kinds = {
-        "trees": (TREE_COLUMNS, [("plot_id",), sizes]),
-        "plots": (PLOT_COLUMNS, [("radius_m",), ("x", "longitude")]),
-    }
+    """A sheet is known by its headers and its name; `rodal check` looks at its rows."""
+    found: dict[str, list[str]] = {"plots": [], "trees": [], "centres": [], "sample_trees": []}
+    tables_in = {}
     for path in paths:
-        for kind, (columns, needs) in kinds.items():
-            as_text = [replace(column, text=True, required=False) for column in columns]
-            with suppress(InputError):
-                read_sheet(path, as_text, needs=needs)
-                found[kind].append(path.relative_to(folder).as_posix())
-    found["plots"] = [n for n in found["plots"] if n not in found["trees"]] or found["plots"]
-    if all(len(names) == 1 for names in found.values()):
-        draft.values["field"] = {kind: names[0] for kind, names in found.items()}
-        draft.remarks["field"] = "Found {plots} and {trees}.".format(**draft.values["field"])
+        if path.suffix.lower() == ".dbf" and any(p.stem == path.stem for p in paths if p != path):
+            continue  # part of a shapefile
+        name = path.relative_to(folder).as_posix()
+        with suppress(InputError):
+            tables_in[name] = candidates_in(path, read_grids(path))
+            for role in _roles(tables_in[name]):
+                found[role].append(name)
+    if not found["plots"]:
+        found["plots"], found["centres"] = found["centres"], []
+    if not found["trees"]:
+        found["sample_trees"] = []
+    plots = [name for name in found["plots"] if name not in found["trees"]] or found["plots"]
+    found["plots"] = plots
+    complete = len(plots) == 1 and len(found["trees"]) <= 1
+    if complete:
+        tables = tables_in[plots[0]]
+        if any(table.has_centres for table in tables):
+            found["centres"] = []
+        else:
+            complete = len(found["centres"]) == 1
+        complete &= bool(found["trees"]) or any(table.has_results for table in tables)
+    if complete and len(found["sample_trees"]) <= 1:
+        draft.values["field"] = {role: names[0] for role, names in found.items() if names}
+        names = dict.fromkeys(draft.values["field"].values())
+        draft.remarks["field"] = f"Found {' and '.join(names)}."
         return
-    seen = "; ".join(f"{kind}: {_some(names) or 'none'}" for kind, names in found.items())
+    roles = [role for role, names in found.items() if names or role in ("plots", "trees")]
+    seen = "; ".join(f"{role}: {_some(found[role]) or 'none'}" for role in roles)
     draft.remarks["field"] = f"Not set, so totals will be uncalibrated. Sheets of {seen}."
-    draft.examples["field"] = {kind: [*names, f"{kind}.csv"][0] for kind, names in found.items()}
+    draft.examples["field"] = {role: [*found[role], f"{role}.csv"][0] for role in roles}

@@ -20,7 +20,9 @@ def read_sources(flight: Flight, canopy: Canopy) -> Sources:
         from rodal.inputs.field.sheets import read_campaign
 
         area = shapely.union_all(canopy.parcels.geometry.intersection(canopy.flown))
-        campaign = read_campaign(flight.field, canopy.parcels.crs.to_wkt(), area)
+        campaign = read_campaign(
+            flight.field, canopy.parcels.crs.to_wkt(), area, flight.species_labels
+        )
     return Sources(load_allometry(flight), choose_diameters(flight), campaign, saved_models)
 
 

@@ -137,7 +137,7 @@ def test_dead_trees_and_rows_that_are_no_trees_are_accounted_for(read):
         ("plot,az,dist,d,especie\n1,0,8,20,Pinnus\n", "row 2, column 'especie'.*not a known"),
         ("plot,az,slope distance,slope,d\n1,0,8,30,20\n", "column 'slope'.*degrees or per cent"),
         (HEADER + "".join(f"1,{n},4.9,20,\n" for n in range(20)), "is that their diameter"),
-        ("plot_id,dbh_cm\n1,20\n", "no column 'azimuth_deg'"),
+        ("plot_id,height_m\n1,20\n", "no column 'dbh_cm'"),
         (HEADER, "lists no trees"),
     ],
     ids=range(22),

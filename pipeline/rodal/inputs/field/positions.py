@@ -6,11 +6,13 @@ import pyproj
 import shapely
 
 from rodal.config.field import FieldSettings
+from rodal.coordinates import transformation
 from rodal.errors import InputError, Problem, problem
 from rodal.inputs.field.columns import DEGREES, GRADS, PER_CENT
 from rodal.inputs.sheets.reader import Sheet
 
 _GRADS_SHARE = 0.03  # a tenth of bearings in grads exceed 360; fewer than this are slips
+_USUAL_RADIUS_M = 15
 
 
 def sheet_crs(settings: FieldSettings) -> pyproj.CRS | None:
@@ -18,6 +20,15 @@ def sheet_crs(settings: FieldSettings) -> pyproj.CRS | None:
         return pyproj.CRS(settings.crs) if settings.crs else None
     except pyproj.exceptions.CRSError:
         raise InputError(problem("field_crs_unknown", "field.crs", typed=settings.crs)) from None
+
+
+def stated_crs(sheet: Sheet, settings: FieldSettings) -> pyproj.CRS | None:
+    """A layer's own system, else that of the configuration."""
+    return pyproj.CRS(sheet.crs) if sheet.crs else sheet_crs(settings)
+
+
+def centre_column(sheet: Sheet) -> str | None:
+    return next((name for name in ("x", "longitude") if name in sheet.headers), None)
 
 
 def projected(x: pd.Series, y: pd.Series, stated: pyproj.CRS | None, crs_wkt: str) -> pd.DataFrame:
@@ -29,8 +40,7 @@ def projected(x: pd.Series, y: pd.Series, stated: pyproj.CRS | None, crs_wkt: st
     result = pd.DataFrame({"x": x, "y": y})
     for rows, crs in ((in_degrees, geographic or "EPSG:4326"), (~in_degrees, source)):
         if rows.any() and crs != target:
-            transformer = pyproj.Transformer.from_crs(crs, target, always_xy=True)
-            points = transformer.transform(x[rows].tolist(), y[rows].tolist())
+            points = transformation(crs, target)(x[rows], y[rows])
             result.loc[rows] = np.transpose(points)
     return result.where(np.isfinite(result))
 
@@ -43,13 +53,14 @@ def misplaced_plots(
     area: shapely.Geometry,
 ) -> list[Problem]:
     """Swapped axes, lost signs, or a whole sheet that misses the area."""
+    radius_m = sheet.table["radius_m"][typed.index].fillna(_USUAL_RADIUS_M)
 
     def on_area(x: pd.Series, y: pd.Series) -> pd.Series:
         points = shapely.points(projected(x, y, stated, crs_wkt).fillna(0))
-        return pd.Series(shapely.dwithin(area, points, sheet.table["radius_m"]), typed.index)
+        return pd.Series(shapely.dwithin(area, points, radius_m), typed.index)
 
     x, y = typed["x"], typed["y"]
-    column = "x" if "x" in sheet.headers else "longitude"
+    column = centre_column(sheet)
     inside = on_area(x, y)
     if swapped := sheet.problems_in("plot_axes_swapped", on_area(y, x) & ~inside, column):
         return swapped

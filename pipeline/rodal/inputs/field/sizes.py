@@ -1,39 +1,14 @@
-"""A field tree's diameter and height, and whether it is alive."""
+"""A field tree's diameter and height."""
 
 import math
 
 import pandas as pd
 
 from rodal.errors import Problem, problem
-from rodal.inputs.sheets.reader import Sheet, fold
+from rodal.inputs.field.columns import DIAMETER_COLUMNS
+from rodal.inputs.sheets.reader import Sheet
 
-DIAMETER_COLUMNS = ("dbh_cm", "dbh1_cm", "dbh2_cm", "girth_cm")
 MAX_DBH_CM, MAX_HEIGHT_M = 400, 100
-
-_DEAD = {
-    "dead", "deadtree", "standingdead", "snag", "stump", "d", "m", "muerto", "muerta", "seco",
-    "seca", "muertopie", "secopie", "arbolmuerto", "arbolseco", "piemuerto", "pieseco", "tocon",
-}  # fmt: skip
-_ALIVE = {
-    "", "alive", "live", "living", "healthy", "damaged", "ok", "a", "l", "v", "vivo", "viva",
-    "verde", "sano", "sana", "bueno", "normal", "danado", "enfermo", "puntiseco", "dominado",
-}  # fmt: skip
-_YES = {"1", "10", "x", "y", "yes", "s", "si", "true", "verdadero"}  # "1.0" folds to "10"
-_NO = {"0", "00", "n", "no", "na", "nan", "false", "falso"}
-
-
-def read_dead(sheet: Sheet, problems: list[Problem]) -> pd.Series:
-    words = {name: sheet.table[name].map(fold) for name in ("status", "dead", "remarks")}
-    dead = words["remarks"].isin({word for word in _DEAD if len(word) > 1})
-    for name, yes, no, code in (
-        ("status", _DEAD, _ALIVE, "stem_status_unclear"),
-        ("dead", _YES | _DEAD, _NO | _ALIVE, "stem_dead_unclear"),
-    ):
-        dead |= words[name].isin(yes)
-        unknown = sheet.table[name][~words[name].isin(yes | no)]
-        if len(unknown):
-            problems.append(problem(code, sheet.place(unknown.index, name), typed=unknown.iloc[0]))
-    return dead
 
 
 def read_heights(sheet: Sheet, problems: list[Problem]) -> pd.Series:
@@ -83,9 +58,11 @@ def _unit_problems(
             problem("stems_too_thick" if too_large else "stems_too_thin", place, dbh_cm=typical_cm)
         ]
     odd = dbh_cm > MAX_DBH_CM
-    if name != "girth_cm":
+    if name != "girth_cm" and sheet.units.get(name) != "mm":
         others_cm = dbh_cm.quantile(0.75, interpolation="lower")
-        odd |= (dbh_cm > max(100, 4 * others_cm)) & ~(dbh_cm / height_m < 8)
+        # Millimetres are whole numbers, so 127.6 is a veteran tree.
+        veteran = (dbh_cm / height_m < 8) | ((dbh_cm % 0.5 > 0) & (dbh_cm < 200))
+        odd |= (dbh_cm > max(100, 4 * others_cm)) & ~veteran
     if not odd.any():
         return []
     place = sheet.place(dbh_cm.index[odd], name)

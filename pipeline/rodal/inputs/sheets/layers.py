@@ -51,6 +51,8 @@ def _read_layer(path: Path, name: str, decode: Callable[[bytes], str]) -> Layer 
     ]
     # KML and GPX list every field that they could hold.
     columns = [column for column in columns if any(cell not in (None, "") for cell in column[1:])]
+    if path.suffix.lower() in (".kml", ".kmz"):
+        columns = [column for column in columns if column[0] != "id"]  # the file's, not the user's
     if is_dbase:
         columns = [
             [decode(cell.encode("latin-1")) if isinstance(cell, str) else cell for cell in column]

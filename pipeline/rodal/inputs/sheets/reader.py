@@ -59,6 +59,12 @@ def fold(text: str) -> str:
     return "".join(word for word in words if word not in _FILLERS) or "".join(words)
 
 
+def plain_words(text: str) -> str:
+    """Each word folded, with one space between them. `NumPies` is two words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", text))
+    return " ".join(fold(word) for word in re.findall(r"[^\W_]+", spaced))
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A table with every column asked for (blank is NaN, or "" in text), by row of the file."""
@@ -70,13 +76,18 @@ class Sheet:
     set_aside: tuple[int, ...] = ()  # rows of totals, and repeated headers
     unread: dict[str, pd.Series] = field(default_factory=dict)  # other columns' text, by header
     name: str = ""  # the source without its folder, for notices
+    crs: str | None = None  # of x and y, where the file itself states it
     file_rows: Mapping[int, int] = field(default_factory=dict)  # where the index is not the row
 
     def other(self, *names: str) -> pd.Series | None:
         """The text of the first of these unread columns that the file has."""
         by_name = {fold(header): cells for header, cells in self.unread.items()}
-        found = next((by_name[fold(name)] for name in names if fold(name) in by_name), None)
-        return None if found is None else found.loc[self.table.index]
+        return next((by_name[fold(name)] for name in names if fold(name) in by_name), None)
+
+    def only(self, kept: pd.Series) -> "Sheet":
+        """The same sheet, with the rows where `kept` is true."""
+        unread = {header: cells[kept] for header, cells in self.unread.items()}
+        return replace(self, table=self.table[kept], unread=unread)
 
     def row_numbers(self, rows: Iterable[int]) -> list[int]:
         return list(dict.fromkeys(self.file_rows.get(row, row) for row in rows))
@@ -114,6 +125,11 @@ class Header:
     def has(self, *names: str) -> bool:
         """Whether any of these columns is there."""
         return any(name in self.matches for name in names)
+
+    def cells(self, name: str) -> list[Cell]:
+        """What the rows below hold in this column."""
+        position = self.matches[name][0][0]
+        return [_at(row, position) for n, row in self.grid.rows.items() if n > self.row]
 
     def without(self, *names: str) -> "Header":
         """So that these columns are left unread."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rodal.errors import InputError, problem
 from rodal.glossary.terms import phrase
-from rodal.inputs.sheets.reader import Sheet, fold
+from rodal.inputs.sheets.reader import Sheet, plain_words
 from rodal.notices import Notice, notice
 
 Kind = Literal["count", "factor", "status"]
@@ -42,8 +42,7 @@ def suspect_columns(sheet: Sheet) -> dict[str, Kind]:
     """What each such column looks like, by its header. One that can change nothing is left out."""
     suspects: dict[str, Kind] = {}
     for header, cells in sheet.unread.items():
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
-        words = " ".join(fold(word) for word in re.findall(r"[^\W_]+", spaced))
+        words = plain_words(header)
         kind = next((kind for kind, looks in _LOOKS.items() if looks.search(words)), None)
         filled = cells[cells != ""]
         if kind is None or filled.empty or _OTHER_MEANING.search(words):

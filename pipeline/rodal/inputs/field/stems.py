@@ -1,0 +1,122 @@
+"""The rows of a tree sheet as stems: what each is, how large, how many and where."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from rodal.allometry.species import find_species
+from rodal.config.field import FieldSettings
+from rodal.errors import Problem, collecting
+from rodal.inputs.field.columns import DIAMETER_COLUMNS
+from rodal.inputs.field.plot_names import filled_down, plot_keys
+from rodal.inputs.field.positions import read_bearings, read_distances
+from rodal.inputs.field.sizes import read_diameters, read_heights
+from rodal.inputs.field.status import read_dead
+from rodal.inputs.sheets.reader import Sheet, fold
+from rodal.inputs.sheets.unread import is_numbering
+from rodal.notices import Notice, notices_about
+
+
+def read_stems(
+    sheet: Sheet, settings: FieldSettings, labels: Mapping[str, str], problems: list[Problem]
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """A row for each row with a measurement. Positions are still as typed: `east_m` and `north_m`
+    from bearings, `x` and `y` from coordinates, and `distance_m` even without a bearing."""
+    table = sheet.table
+    plot_id = filled_down(table["plot_id"])
+    key = plot_keys(plot_id)
+    height_m = read_heights(sheet, problems)
+    bearing_deg, grads_inferred = read_bearings(sheet, settings, problems)
+    distance_m, along_slope = read_distances(sheet, settings, problems)
+    unplaced = _zeros_for_blanks((distance_m == 0) & (table["azimuth_deg"].fillna(0) == 0), key)
+    distance_m = distance_m.mask(unplaced)
+    bearing = np.radians(bearing_deg.mask(distance_m == 0, 0).mask(unplaced))
+    no_coordinates = _zeros_for_blanks((table["x"] == 0) & (table["y"] == 0), key)
+    dead, notices = read_dead(sheet, problems)
+    stems = pd.DataFrame(
+        {
+            "plot_id": plot_id,
+            "key": key,
+            "tree_no": table["tree_no"],
+            "sheet_row": [sheet.file_rows.get(row, row) for row in table.index],
+            "species": read_species(sheet, table["species"], labels, problems),
+            "dbh_cm": read_diameters(sheet, height_m, problems),
+            "height_m": height_m,
+            "dead": dead,
+            "east_m": distance_m * np.sin(bearing),
+            "north_m": distance_m * np.cos(bearing),
+            "along_slope": along_slope & distance_m.notna(),
+            "has_bearing": bearing.notna(),
+            "distance_m": distance_m,
+            "x": table["x"].mask(no_coordinates),
+            "y": table["y"].mask(no_coordinates),
+            "count": table["count"],
+        }
+    )
+    measures = [*DIAMETER_COLUMNS, "height_m", "x", "y", "distance_m", "slope_distance_m", "count"]
+    blank = (table[[*measures, "azimuth_deg"]].fillna(0) == 0).all(axis=1)
+    slope_unused = (table["slope_deg"].abs() > 0) & table["slope_distance_m"].isna()
+    slope_unused &= table["distance_m"].notna() & (settings.distances == "horizontal")
+    in_grads = (table["azimuth_deg"] > 360) & grads_inferred
+    return stems[~blank & (table["count"] != 0)], [
+        *notices_about("sheet_blank_rows", table.index[blank], file=sheet.name),
+        *notices,
+        *notices_about("sheet_grads", table.index[in_grads], file=sheet.name),
+        *notices_about("sheet_slope_unused", table.index[slope_unused], file=sheet.name),
+    ]
+
+
+def _zeros_for_blanks(at_centre: pd.Series, plot: pd.Series) -> pd.Series:
+    """Some programs write 0 for no position. They show by several trees on one centre."""
+    return at_centre & (at_centre.groupby(plot).sum() > 1).any()
+
+
+def read_species(
+    sheet: Sheet, typed: pd.Series, labels: Mapping[str, str], problems: list[Problem]
+) -> pd.Series:
+    names = {}
+    for text, rows in typed.groupby(typed).groups.items():
+        if text.strip("-0"):
+            with collecting(problems):
+                names[text] = find_species(text, sheet.place(rows, "species"), labels).name
+    return typed.map(names).astype(object)
+
+
+def tally_faults(sheet: Sheet, stems: pd.DataFrame) -> list[Problem]:
+    """Rows that lack something, or repeat another."""
+    diameter = next(name for name in DIAMETER_COLUMNS if name in sheet.headers)
+    alive, numbered = ~stems["dead"], stems["tree_no"] != ""
+    by_bearing = stems["east_m"].notna()
+    placed = by_bearing | stems[["x", "y"]].notna().all(axis=1)
+    # A sheet with no bearings at all may still give distances, for the trees near the rim.
+    half_bearing = stems["has_bearing"] | (stems["distance_m"].notna() & by_bearing.any())
+    half_placed = ~placed & (half_bearing | stems[["x", "y"]].notna().any(axis=1))
+    position = "azimuth_deg" if "azimuth_deg" in sheet.headers else "x"
+    trees = stems.assign(number=plot_keys(stems["tree_no"]))
+    # Some tallies number each species apart.
+    trees["series"] = trees["species"].mask(placed, "")
+    same_number = numbered & trees.duplicated(["key", "series", "number"], keep=False)
+    measures = ["key", "dbh_cm", "east_m", "north_m", "x", "y"]
+    same_measures = placed & ~numbered & trees.duplicated(measures, keep=False)
+    return [
+        *sheet.problems_in("cell_blank", stems["plot_id"] == "", "plot_id"),
+        *sheet.problems_in("stem_no_diameter", alive & stems["dbh_cm"].isna(), diameter),
+        *sheet.problems_in("stem_no_position", alive & half_placed, position),
+        *sheet.problems_in("stem_number_repeated", same_number, "tree_no"),
+        *sheet.problems_in("stem_repeated", alive & same_measures, diameter),
+        *_count_faults(sheet, stems["count"]),
+    ]
+
+
+def _count_faults(sheet: Sheet, count: pd.Series) -> list[Problem]:
+    if count.isna().all():
+        return []
+    # Where single trees are written as 1, a blank cannot be taken for one.
+    problems = sheet.problems_in("cell_blank", count.isna() & (count == 1).any(), "count")
+    problems += sheet.problems_in("count_not_whole", count % 0.5 > 0, "count")
+    is_sure = "dbh_class_cm" in sheet.headers or fold(sheet.headers["count"]) == "count"
+    problems += sheet.problems_in(
+        "count_is_numbering", count.notna() & (not is_sure and is_numbering(count)), "count"
+    )
+    return problems
