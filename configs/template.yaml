@@ -45,6 +45,9 @@ clouds: [flight/*.laz]
 ## Language of the report, the workbook and the QGIS labels.
 #language: en
 
+## `auto` moves strips that disagree on to one another; `off` only measures, and warns.
+#align: auto
+
 ## Where the terrain comes from.
 #ground:
   ## `auto` recognises heights above ground, else takes the supplier's class 2, else filters.

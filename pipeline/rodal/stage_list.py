@@ -65,7 +65,7 @@ STAGES = {
     "split": Stage((Output("points/part-{job}", folder=True, scratch=True),)),
     "survey": Stage(
         (Output("survey.json"), Output("points/plan.npz", scratch=True)),
-        settings=("ground.method", "rasters", "tiles.size_m"),
+        settings=("align", "ground.method", "rasters", "tiles.size_m"),
     ),
     "tiles": Stage(
         (

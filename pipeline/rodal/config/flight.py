@@ -11,6 +11,7 @@ from rodal.config.base import FilePath, Section, as_list
 from rodal.config.beech import BeechSettings
 from rodal.config.field import FieldSettings, PlanSettings
 from rodal.config.lidar import (
+    Align,
     ExportSettings,
     GroundSettings,
     RasterSettings,
@@ -55,6 +56,8 @@ class Flight(Section):
     """Folder for the results."""
     language: Language = "en"
     """Language of the report, the workbook and the QGIS labels."""
+    align: Align = "auto"
+    """`auto` moves strips that disagree on to one another; `off` only measures, and warns."""
     ground: GroundSettings = GroundSettings()
     rasters: RasterSettings = RasterSettings()
     trees: TreeSettings = TreeSettings()

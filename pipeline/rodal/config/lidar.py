@@ -19,6 +19,14 @@ def _either_spelling(method: object) -> object:
     return "normalised" if method == "normalized" else method
 
 
+def _as_switch(value: object) -> object:
+    """Most YAML readers take a bare `off` for false, and `on` for true."""
+    spellings = {"false": "off", "no": "off", "true": "auto", "yes": "auto", "on": "auto"}
+    word = str(value).lower()
+    return spellings.get(word, word) if isinstance(value, str | bool) else value
+
+
+Align = Annotated[Literal["auto", "off"], BeforeValidator(_as_switch)]
 GroundMethod = Literal["auto", "filter", "existing", "normalised", "pdal"]
 
 

@@ -62,6 +62,12 @@ KIND_OF_CLASS[list(STRUCTURE_CLASSES.values())] = list(STRUCTURE_CLASSES)
 
 def pack(points: Points) -> Iterator[tuple[tuple[int, int], Keys]]:
     """Each block's (row, column) and keys, less noise, withheld points and impossible places."""
+    for place, keys, _ in pack_indexed(points):
+        yield place, keys
+
+
+def pack_indexed(points: Points) -> Iterator[tuple[tuple[int, int], Keys, Integers]]:
+    """The same, with the index in `points` of each key."""
     x, y, z = points.x_mm, points.y_mm, points.z_mm + Z_OFFSET_MM
     kind = KIND_OF_CLASS.take(points.classification)
     flags = kind << KIND_SHIFT | np.minimum(points.number_of_returns, 7) << 3
@@ -89,8 +95,11 @@ def pack(points: Points) -> Iterator[tuple[tuple[int, int], Keys]]:
     order = np.argsort(block, kind="stable")
     block, keys = block[order], keys[order]
     starts = run_starts(block)
-    for number, group in zip(block[starts].tolist(), np.split(keys, starts[1:]), strict=True):
-        yield (south + number // width, west + number % width), group.view(np.uint64)
+    if len(order) < len(usable):
+        order = np.flatnonzero(usable)[order]
+    groups = np.split(keys.view(np.uint64), starts[1:]), np.split(order, starts[1:])
+    for number, group, indices in zip(block[starts].tolist(), *groups, strict=True):
+        yield (south + number // width, west + number % width), group, indices
 
 
 def distinct(keys: Keys) -> Keys:
@@ -118,3 +127,12 @@ def return_numbers(keys: Keys) -> Integers:
 
 def numbers_of_returns(keys: Keys) -> Integers:
     return (keys.astype(np.uint8) >> 3) & 7
+
+
+def positions_mm(keys: Keys) -> tuple[Integers, Integers, Integers]:
+    """East and north of the block's corner, and the elevation."""
+    column = (keys >> COLUMN_SHIFT).astype(np.int32)
+    place = keys.astype(np.int32) >> PLACE_SHIFT
+    x_mm = (column & 127) * COLUMN_MM + (place >> 8 & 255)
+    y_mm = (column >> 7) * COLUMN_MM + (place & 255)
+    return x_mm, y_mm, elevation_mm(keys)

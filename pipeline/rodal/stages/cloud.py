@@ -31,7 +31,15 @@ def run(flight: Flight, part: int) -> None:
         laz = target.with_name(f"{target.name}.laz") if flight.export.cloud == "copc" else target
         origin_m = survey.bounds_m[:2]
         write_classified_cloud(
-            laz, chunks, labeller, survey.crs_wkt, origin_m, EXPORT_SOFTWARE, survey.simulated
+            laz,
+            chunks,
+            labeller,
+            survey.crs_wkt,
+            origin_m,
+            EXPORT_SOFTWARE,
+            survey.simulated,
+            clouds.vertical_wkt,
+            clouds.gps_time,
         )
         if laz != target:
             stack.callback(laz.unlink)

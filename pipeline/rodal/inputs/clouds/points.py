@@ -1,22 +1,24 @@
 """Read a range of a file's points as whole millimetres in the flight's system."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
-from typing import Any
 
 import laspy
 import numpy as np
 from numpy.typing import NDArray
 
+from rodal.array_types import Floats
 from rodal.inputs.clouds import pdal_file
 from rodal.inputs.clouds.files import CloudFile
 from rodal.inputs.clouds.formats import needs_pdal
 from rodal.inputs.clouds.las_file import ESSENTIALS, EVERYTHING, decode
 from rodal.lidar.points import Points
+from rodal.lidar.strips.origins import Origins, origins_of
 
 CHUNK_POINTS = 500_000
 NOWHERE_MM = 10**15  # for a point that cannot be projected; beyond any real coordinate
+ORIGIN_FIELDS = laspy.DecompressionSelection.POINT_SOURCE_ID | laspy.DecompressionSelection.GPS_TIME
 
 
 def read_points(
@@ -25,6 +27,24 @@ def read_points(
     """Points start to stop in the file's order, none left out, at most chunk_points at a time."""
     for records in _records(file, start, stop, chunk_points, ESSENTIALS):
         yield _points(records, file)
+
+
+def read_traced(
+    file: CloudFile,
+    number: int,
+    start: int = 0,
+    stop: int | None = None,
+    chunk_points: int = CHUNK_POINTS,
+) -> Iterator[tuple[Points, Origins]]:
+    """The same points, each with its origin. `number` is the file's place among the flight's."""
+    for records in _records(file, start, stop, chunk_points, ESSENTIALS | ORIGIN_FIELDS):
+        yield _points(records, file), origins_in(records, number)
+
+
+def origins_in(records: laspy.ScaleAwarePointRecord, file_number: int) -> Origins:
+    raw = records.array
+    gps_time_s = raw["gps_time"] if "gps_time" in records.point_format.dimension_names else None
+    return origins_of(file_number, raw["point_source_id"], gps_time_s)
 
 
 def read_records(
@@ -50,7 +70,7 @@ def _points(records: laspy.ScaleAwarePointRecord, file: CloudFile) -> Points:
         x = millimetres(raw["X"], scales[0], offsets[0], file.unit_m)
         y = millimetres(raw["Y"], scales[1], offsets[1], file.unit_m)
     else:
-        x_m, y_m = _transformer(*file.reprojection).transform(
+        x_m, y_m = _transformer(*file.reprojection)(
             _steps(raw["X"], scales[0], offsets[0]) * (scales[0] * file.unit_m),
             _steps(raw["Y"], scales[1], offsets[1]) * (scales[1] * file.unit_m),
         )
@@ -94,13 +114,15 @@ def _steps(stored: NDArray[np.int32], scale: float, offset: float) -> NDArray[np
     return stored.astype(np.float64) + (round(shift) if abs(shift - round(shift)) < 1e-4 else shift)
 
 
-def _rounded(mm: NDArray[np.float64]) -> NDArray[np.int64]:
+def _rounded(mm: Floats) -> NDArray[np.int64]:
     bounded: NDArray[np.float64] = np.fmax(np.fmin(mm, NOWHERE_MM), -NOWHERE_MM)
     return np.floor(bounded + 0.5).astype(np.int64)
 
 
 @cache
-def _transformer(source_wkt: str, target_wkt: str) -> Any:
-    import pyproj
+def _transformer(
+    source_wkt: str, target_wkt: str
+) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
+    from rodal.coordinates import transformation
 
-    return pyproj.Transformer.from_crs(source_wkt, target_wkt, always_xy=True)
+    return transformation(source_wkt, target_wkt)

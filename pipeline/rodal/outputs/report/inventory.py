@@ -1,6 +1,7 @@
 """The sections on what was measured: stands, diameters and the flight itself."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -19,6 +20,11 @@ _STRUCTURE = (
     "stand_id", "age_years", "stems_ha", "basal_area_m2_ha", "dg_cm", "dominant_height_m",
     "cover_pct", "vcc_m3_ha", "co2_t_ha",
 )  # fmt: skip
+_MOST_STRIPS = 100
+_STRIP_COLUMNS = (
+    *("strip_id", "files", "alignment", "shift_x_m", "shift_y_m", "shift_z_m"),
+    *("error_across_m", "error_up_m", "left_across_m", "left_up_m"),
+)
 _CLASS_CM = 5
 
 
@@ -105,3 +111,19 @@ def flight(delivery: Delivery) -> Iterator[Block]:
         )
     )
     yield from tables_to_fit("flight_quality", delivery.results["flight_quality"], glossary)
+    if delivery.has("strips"):
+        yield from _strips(delivery.results["strips"], glossary)
+
+
+def _strips(strips: pd.DataFrame, glossary: Glossary) -> Iterator[Block]:
+    if len(strips) == 1:
+        yield Paragraph(glossary.say("strips_one"))
+        return
+    n_moved = int((strips["alignment"] == "strip_moved").sum())
+    yield Paragraph(glossary.say("strips_intro", strips=len(strips), moved=n_moved))
+    if len(strips) > _MOST_STRIPS:
+        yield Paragraph(glossary.say("rows_elsewhere", rows=glossary.number(len(strips))), "small")
+        return
+    columns = [name for name in _STRIP_COLUMNS if strips[name].notna().any()]
+    table = table_of("strips", strips, columns, glossary)
+    yield replace(table, explained=table.head[1:])

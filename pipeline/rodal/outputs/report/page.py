@@ -24,7 +24,7 @@ _PLACED = {
     "field_trees", "detection", "window_tuning", "diameter_models", "uncertainty", "deduction",
     "rotation", "rotation_stands", "rotation_estate", "rotation_alternatives", "yield_tables",
     "stock_by_year", "estate_stock_by_year", "tree_equations", "beech_yearly",
-    "accounts_estate",
+    "accounts_estate", "strips",
 }  # fmt: skip
 _MOST_ROWS = 300
 _Item = TypeVar("_Item", Notice, Equation)
