@@ -8,6 +8,7 @@ import typer
 
 from rodal.errors import InputError, problem
 from rodal.file_names import readable
+from rodal.notices import notices_about
 
 NAME = "flight.yaml"
 
@@ -16,6 +17,8 @@ def command(
     folder: Annotated[Path, typer.Argument(help="Holds the clouds, stand map and field sheets.")],
 ) -> None:
     """Inspect a flight's folder and write a commented flight.yaml in it."""
+    from rodal.config.flight import Flight
+    from rodal.inputs.clouds.search import label, passed_over, search_clouds
     from rodal.inputs.discovery import discover
     from rodal.outputs.config_text import commented_configuration
 
@@ -25,6 +28,11 @@ def command(
     if target.exists():
         raise InputError(problem("init_file_exists", target))
     draft = discover(folder.resolve())
+    # The configuration may list the clouds by name, and a run would then never see the others.
+    whole_folder = search_clouds(Flight.model_validate({"clouds": folder.resolve()}), [])
+    for warning in notices_about("cloud_passed_over", map(label, passed_over(whole_folder))):
+        if warning.en not in draft.remarks["clouds"]:
+            draft.remarks["clouds"] += f" {warning.en}"
     values, remarks, examples = map(_spelt, (draft.values, draft.remarks, draft.examples))
     text = commented_configuration(values, remarks, examples, brief=True)
     try:

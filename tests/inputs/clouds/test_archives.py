@@ -6,6 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 
+from rodal.cli.init import command as init
 from rodal.config.flight import Flight
 from rodal.inputs.clouds.search import label
 from rodal.inputs.settings.configuration import named_files
@@ -145,3 +146,11 @@ def test_with_nothing_readable_the_archives_are_named(tmp_path, inspect, refusal
     (tmp_path / "a.7z").write_text("something")
     for entry in (tmp_path, tmp_path / "a.7z"):
         assert "can be read as it is: a.7z" in refusal(inspect, entry)
+
+
+def test_init_lists_a_zip_and_names_what_it_leaves_out(tmp_path, write_cloud, capsys):
+    pack(tmp_path / "a.zip", **{"a.laz": write_cloud(tmp_path / "a.laz")})
+    (tmp_path / "b.7z").write_text("something")
+    init(tmp_path)
+    assert "clouds: [a.zip]" in (tmp_path / "flight.yaml").read_text(encoding="utf-8")
+    assert "part of the flight: b.7z" in capsys.readouterr().out
