@@ -9,7 +9,10 @@ is read in place.
 
 Each simulated or Lysva campaign writes its sheets and takes the whole inventory, under `auto`. Both
 estimators are then called on the CO₂ of its `plots` layer, and one of them must give what `auto`
-gave. In the Vercors the plots are always the same, so one inventory of all 64 gives the sums from
+gave. With --redraws, further campaigns are drawn from the plots of those taken whole: exact for the
+area-based estimate of CO₂, and close for the ratio, whose plots keep their campaign's diameters.
+
+In the Vercors the plots are always the same, so one inventory of all 64 gives the sums from
 which campaigns are drawn; the first few are also taken whole, and must agree.
 """
 
@@ -51,7 +54,8 @@ ESTATES = 4
 STAND_M = 90
 RADIUS_M = 10.0
 ESTIMATES = {"co2_t": "co2_{}_t", "vcc_m3": "vcc_{}_m3", "n_trees": "n_trees_{}"}
-CHECKED_CAMPAIGNS = 3
+CAMPAIGNS_AND_PLOTS = {"simulated": (240, 20), "lysva": (100, 6), "vercors": (300, 16)}
+CHECKED_CAMPAIGNS = 2
 Row = dict[str, object]
 
 
@@ -202,11 +206,25 @@ def scored(total: float, half_width: float, true: float) -> Row:
     }
 
 
-def scored_estate(totals: Totals, parcels: pd.DataFrame, plots: pd.DataFrame, true: float) -> Row:
+def by_both(parcels: pd.DataFrame, plots: pd.DataFrame) -> dict[str, Totals]:
+    area_based = {"ratio": set(), "area": set(parcels["stratum"])}
+    return {name: estimate_totals(parcels, plots, strata) for name, strata in area_based.items()}
+
+
+def scored_totals(totals: Totals, plots: pd.DataFrame, true_t: pd.Series) -> Iterator[Row]:
+    """The estate, then any stands."""
     total, half_width, _ = totals.estate.loc[0]
+    yield {"scope": "estate"} | scored(total, half_width, true_t.sum())
+    sampled = set(plots["parcel"])
+    for name, total, half_width, _ in totals.stands.itertuples() if len(true_t) > 1 else ():
+        basis = "own_plots" if name in sampled else "stratum_plots"
+        yield {"scope": f"stands, {basis}"} | scored(total, half_width, true_t[name])
+
+
+def plots_alone_pct(totals: Totals, parcels: pd.DataFrame, plots: pd.DataFrame, true: float) -> Row:
+    """The half-width that the same plots give without the flight."""
     alone = precision_table(totals, parcels, plots, target_pct=100).iloc[-1]
-    alone_width = alone["plots_only_error_pct"] * alone["plots_only_co2_t"] / 100
-    return scored(total, half_width, true) | {"plots_alone_pct": 100 * alone_width / true}
+    return {"plots_alone_pct": alone["plots_only_error_pct"] * alone["plots_only_co2_t"] / true}
 
 
 def campaign(forest: Forest, crew: Crew, n_plots: int, seed: int, tally: bool) -> Results:
@@ -236,16 +254,32 @@ def scores(forest: Forest, results: Results) -> Iterator[Row]:
                 yield labels | scored(total, high - total, true) | plain
 
     parcels, plots = prepared(results)
-    for estimator, area_based in (("ratio", ()), ("area", set(parcels["stratum"]))):
-        totals = estimate_totals(parcels, plots, area_based)
+    for estimator, totals in by_both(parcels, plots).items():
         if (results["strata"]["estimator"] == estimator).all():
             require_same(totals, results)
         labels = {"quantity": "co2_t", "estimator": estimator}
-        true_t = truths["co2_t"]
-        yield labels | {"scope": "estate"} | scored_estate(totals, parcels, plots, true_t.sum())
-        for name, scope in scopes.items():
-            total, half_width, _ = totals.stands.loc[name]
-            yield labels | {"scope": scope} | scored(total, half_width, true_t[name])
+        alone = plots_alone_pct(totals, parcels, plots, truths["co2_t"].sum())
+        for row in scored_totals(totals, plots, truths["co2_t"]):
+            yield labels | row | (alone if row["scope"] == "estate" else {})
+
+
+def redrawn_scores(forest: Forest, taken: list[Results], n_plots: int, n: int) -> Iterator[Row]:
+    """Campaigns drawn from the plots of those taken whole, which are all independent."""
+    parcels, _ = prepared(taken[0])
+    pool = []
+    for other_parcels, plots in map(prepared, taken):
+        # Bring each campaign's diameter models to the level of the first's.
+        sums = [table.groupby("stratum")["sum"].sum() for table in (parcels, other_parcels)]
+        level = plots["parcel"].map(parcels["stratum"]).map(sums[0] / sums[1])
+        pool.append(plots.assign(**plots[["detected", "held_out"]].mul(level, axis=0)))
+    every = pd.concat(pool, ignore_index=True).assign(cluster=None)
+    strata = every.groupby(every["parcel"].map(parcels["stratum"]))
+    true_t = forest.trees.groupby("stand_id")["co2_t"].sum()
+    for seed in range(n):
+        plots = strata.sample(n_plots, random_state=seed)
+        for estimator, totals in by_both(parcels, plots).items():
+            labels = {"quantity": "co2_t", "estimator": f"{estimator}, redrawn"}
+            yield from (labels | row for row in scored_totals(totals, plots, true_t))
 
 
 def tally_scores(forest: Forest, data: Path, n_campaigns: int, n_plots: int) -> Iterator[Row]:
@@ -253,7 +287,7 @@ def tally_scores(forest: Forest, data: Path, n_campaigns: int, n_plots: int) -> 
     sheet = pd.read_csv(data / "plots.csv")
     stems = forest.trees[["plot_id", "species", "dbh_cm", "height_m"]]
     parcels, sums = prepared(inventory(forest, sheet, stems))
-    clusters = sheet["cluster"].unique()
+    clusters, true_t = sheet["cluster"].unique(), forest.trees["co2_t"].sum()
     for seed in range(n_campaigns):
         rng = np.random.default_rng(seed)
         single = rng.choice(sheet["plot_id"], n_plots, replace=False)
@@ -271,15 +305,18 @@ def tally_scores(forest: Forest, data: Path, n_campaigns: int, n_plots: int) -> 
                 measured = stems[stems["plot_id"].isin(visited["plot_id"])]
                 require_same(totals, inventory(forest, visited, measured))
             labels = {"quantity": "co2_t", "estimator": "auto", "scope": design}
-            yield labels | scored_estate(totals, parcels, plots, forest.trees["co2_t"].sum())
+            total, half_width, _ = totals.estate.loc[0]
+            alone = plots_alone_pct(totals, parcels, plots, true_t)
+            yield labels | scored(total, half_width, true_t) | alone
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("forest", choices=["simulated", "lysva", "vercors"])
+    parser.add_argument("forest", choices=list(CAMPAIGNS_AND_PLOTS))
     parser.add_argument("folder", type=Path)
     parser.add_argument("--data", type=Path, default=DATA, help="holds vercors and lysva_plot04")
     parser.add_argument("--campaigns", type=int)
+    parser.add_argument("--redraws", type=int, default=0, help="more campaigns from those plots")
     parser.add_argument("--plots", type=int, help="per stratum")
     parser.add_argument("--gnss-m", type=float, default=2.0, help="error east and north, as an SD")
     parser.add_argument("--tally", action="store_true", help="note no stem's position")
@@ -291,9 +328,7 @@ def main() -> None:
     data = asked.data.resolve() / ("lysva_plot04" if asked.forest == "lysva" else "vercors")
     if asked.forest != "simulated" and not data.exists():
         sys.exit(f"{data} is absent.")
-    n_campaigns, n_plots = {"simulated": (240, 20), "lysva": (300, 6), "vercors": (1000, 16)}[
-        asked.forest
-    ]
+    n_campaigns, n_plots = CAMPAIGNS_AND_PLOTS[asked.forest]
     n_campaigns, n_plots = asked.campaigns or n_campaigns, asked.plots or n_plots
 
     if asked.forest == "vercors":
@@ -312,9 +347,11 @@ def main() -> None:
             if asked.shun:
                 forest.unsampled = tuple(forest.canopy.parcels["stand_id"].sort_values()[1::2])
         rows = []
-        for seed in range(n_campaigns):
-            forest = forests[seed % len(forests)]
-            rows += scores(forest, campaign(forest, crew, n_plots, seed, asked.tally))
+        for first, forest in enumerate(forests):
+            seeds = range(first, n_campaigns, len(forests))
+            taken = [campaign(forest, crew, n_plots, seed, asked.tally) for seed in seeds]
+            rows += [row for results in taken for row in scores(forest, results)]
+            rows += redrawn_scores(forest, taken, n_plots, asked.redraws // len(forests))
     groups = pd.DataFrame(rows).groupby(["quantity", "estimator", "scope"])
     print(f"{n_campaigns} campaigns of {n_plots} plots per stratum; means:")
     print(groups.mean().assign(cases=groups.size()).round(1).to_string(na_rep=""))
