@@ -133,7 +133,7 @@ class Estate:
 
     def run_stages(self, flight, stages):
         """The work folder after these stages."""
-        history = (flight.clouds, flight.crs)
+        history = (flight.clouds, flight.crs, flight.force_crs)
         if history not in self.finished:
             self.finished[history] = self.start(flight)
         for stage in stages:
