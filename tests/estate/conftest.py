@@ -12,9 +12,13 @@ import shapely
 
 from rodal.allometry.stocks import Allometry
 from rodal.config.flight import Flight
+from rodal.estate.equations import choose_diameters
 from rodal.estate.handovers import Canopy
+from rodal.estate.inventory import choose_trees, take_stock
+from rodal.estate.sources import Sources
+from rodal.inputs.inventory import load_allometry
 from rodal.lidar.statistics import PERCENTILES, STATISTICS
-from rodal.simulate.campaign import Crew, measure, random_centres
+from rodal.simulate.campaign import Crew, measure, random_centres, visit
 from rodal.simulate.forest import Planting, plant
 from rodal.stages.inventory import take_inventory
 
@@ -58,6 +62,15 @@ class Forest:
             field[name] = self.folder / f"{name}.csv"
             sheet.to_csv(field[name], index=False)
         return take_inventory(canopy or self.canopy, self.flight(field=field, **(more or {})))
+
+    def visit(self, centres, *designs, seed=0, **crew):
+        return visit(self.trees, np.asarray(centres), designs, Crew(**crew), seed)
+
+    def surveyed(self, campaign, canopy=None, more=None, **field):
+        """The inventory with a campaign that needs no sheets."""
+        flight = self.flight(field={"plots": "p.csv", "trees": "t.csv", **field}, **(more or {}))
+        sources = Sources(load_allometry(flight), choose_diameters(flight), campaign)
+        return take_stock(choose_trees(canopy or self.canopy, sources, flight), sources, flight)
 
 
 def _candidates(trees, rng):

@@ -13,26 +13,32 @@ from rodal.errors import InputError, problem
 from rodal.estate.handovers import Calibration, Canopy, PlotSample
 from rodal.estate.parcels import stratified
 from rodal.estate.sources import Sources
+from rodal.field import guard
 from rodal.field.detection import detection_table, tune_windows
 from rodal.field.diameter_model import SavedModels
 from rodal.field.diameters import (
     AppliedModel,
+    Evidence,
     Group,
     choose_models,
+    folds,
     groups,
     held_out_dbh_cm,
     training_pairs,
 )
-from rodal.field.edges import circle
 from rodal.field.estate import Estate
+from rodal.field.heights import shared_height_error
 from rodal.field.pairing import Overlay, Pairing, under_windows
 from rodal.field.plot_tables import (
+    apex_heights_m,
     field_trees_table,
     models_table,
     plot_caveats,
     plots_table,
     wooded_but_unlisted,
 )
+from rodal.field.scaling import ranked_pairs
+from rodal.field.summaries import reference_trees, route_caveats, route_equations
 from rodal.lidar.windows import WINDOWS
 from rodal.notices import Equation, Notice, notices_about
 from rodal.results import Results
@@ -40,51 +46,83 @@ from rodal.results import Results
 
 def calibrate(canopy: Canopy, sources: Sources, settings: FieldSettings) -> Calibration:
     """Choose each stratum's window and diameter models, from the plots or from saved models."""
-    estate, candidates = stratified(canopy.parcels, canopy.flown), canopy.candidates
-    overlay = tuning = None
-    if sources.campaign:
-        overlay = Overlay(sources.campaign, candidates, estate, settings)
-        tuning = tune_windows({w: overlay.pair(candidates[w].to_numpy(bool)) for w in WINDOWS})
-    windows = _windows(estate, tuning, sources.saved_models, settings)
-    chosen = under_windows(candidates, estate, windows)
-    pairing = pairs = None
-    if overlay:
-        pairing = overlay.pair(chosen, with_chance=True)
-        _require_most_plots(pairing, estate, settings)
-        pairs = training_pairs(pairing, candidates)
-    models, unmodelled = choose_models(estate, pairs, windows, sources.saved_models, settings)
-    calibration = Calibration(
-        parcels=canopy.parcels,
-        flown=canopy.flown,
-        trees=_with_diameters(candidates[chosen & (candidates["parcel"] >= 0)], models),
-        models=SavedModels(version=1, models=tuple(applied.model for applied in models)),
-    ).including(canopy)
+    estate = stratified(canopy.parcels, canopy.flown)
+    if sources.campaign is None:
+        windows = _windows(estate, None, sources.saved_models, settings)
+        return _modelled(canopy, estate, windows, None, sources, settings)[0]
 
-    if sources.campaign and pairing and tuning is not None:
-        tuning["chosen"] = tuning["window"] == tuning["stratum"].map(windows)
-        plot_tables = _plot_tables(pairing, canopy, models)
-        sample = _sample(pairing, plot_tables, candidates, estate, models)
-        calibration = (
-            replace(calibration, sample=sample)
-            .adding(sources.campaign.notices, window_tuning=tuning)
-            .including(plot_tables)
-            .including(_detection(pairing, sample, candidates, settings))
+    candidates = canopy.candidates
+    overlay = Overlay(sources.campaign, candidates, estate, settings)
+    references = reference_trees(overlay.plots, sources.allometry)
+    pairings = {window: overlay.pair(candidates[window].to_numpy(bool)) for window in WINDOWS}
+    _require_most_plots(pairings["default"], settings)
+    compared = guard.compare(pairings["default"], references, candidates, canopy.heights)
+    if contradictions := guard.contradictions(compared):
+        # The plots are shown, to help find the fault, and have no say in anything.
+        unaided = calibrate(canopy, replace(sources, campaign=None), settings)
+        return replace(unaided, refusals=tuple(contradictions)).adding(
+            sources.campaign.notices, **_plot_tables(pairings["default"], canopy, []).tables
         )
-    flown = estate.parcels[estate.parcels["flown_ha"] > 0]
-    strata = flown.groupby("stratum")["flown_ha"].sum().reset_index()
-    return calibration.adding(
-        _model_caveats(models, unmodelled if settings.form != "none" else []),
-        map(_equation, models),
-        diameter_models=models_table(models),
-        strata=strata.assign(window=strata["stratum"].map(windows).fillna("default")),
+
+    tuning = tune_windows(pairings)
+    windows = _windows(estate, tuning, sources.saved_models, settings)
+    tuning["chosen"] = tuning["window"] == tuning["stratum"].map(windows)
+    pairing = overlay.pair(under_windows(candidates, estate, windows), with_chance=True)
+    pairs = {
+        "fitted": training_pairs(pairing, candidates),
+        "scaled": ranked_pairs(pairing, candidates),
+    }
+    evidence = Evidence(pairs, folds(pairing.plots))
+    calibration, models = _modelled(canopy, estate, windows, evidence, sources, settings)
+    plot_tables = _plot_tables(pairing, canopy, models)
+    sample = _sample(pairing, plot_tables["field_trees"], references, candidates, models)
+    references = references[pairing.plots["used"][references.index]]
+    return (
+        replace(calibration, sample=sample)
+        .adding(sources.campaign.notices, window_tuning=tuning)
+        .including(plot_tables)
+        .adding(guard.doubts(compared))
+        .adding(route_caveats(references), route_equations(references))
+        .including(_detection(pairing, sample, candidates, settings))
     )
 
 
-def _require_most_plots(pairing: Pairing, estate: Estate, settings: FieldSettings) -> None:
+def _modelled(
+    canopy: Canopy,
+    estate: Estate,
+    windows: Mapping[str, str],
+    evidence: Evidence | None,
+    sources: Sources,
+    settings: FieldSettings,
+) -> tuple[Calibration, list[AppliedModel]]:
+    """The trees under these windows, with the diameters of the best models there are."""
+    candidates = canopy.candidates
+    chosen = under_windows(candidates, estate, windows) & (candidates["parcel"] >= 0)
+    models, unmodelled = choose_models(estate, evidence, windows, sources.saved_models, settings)
+    # The stored format has no way to say that a model was never tried on single trees.
+    stored = tuple(applied.model for applied in models if applied.source != "scaled")
+    calibration = Calibration(
+        parcels=canopy.parcels,
+        flown=canopy.flown,
+        trees=_with_diameters(candidates[chosen], models),
+        models=SavedModels(version=1, models=stored),
+    ).including(canopy)
+    flown = estate.parcels[estate.parcels["flown_ha"] > 0]
+    strata = flown.groupby("stratum")["flown_ha"].sum().reset_index()
+    calibration = calibration.adding(
+        _model_caveats(models, unmodelled if settings.form != "none" else []),
+        map(_equation, models),
+        diameter_models=models_table(models),
+        strata=strata.assign(window=[windows.get(name, "default") for name in strata["stratum"]]),
+    )
+    return calibration, models
+
+
+def _require_most_plots(pairing: Pairing, settings: FieldSettings) -> None:
     """A tree sheet that lacks most wooded plots is unfinished, and they would count as empty."""
     plots = pairing.plots
     # Crews pass over seedlings; the estimate sets such plots aside.
-    older = ~plots["parcel"].map(estate.parcels["young"])
+    older = ~plots["young"]
     lacking = plots["plot_id"][older & wooded_but_unlisted(pairing)]
     listed = older & plots.index.isin(pairing.stems["plot"])
     if len(lacking) > max(listed.sum(), 1):
@@ -128,7 +166,7 @@ def _with_diameters(trees: pd.DataFrame, models: Sequence[AppliedModel]) -> pd.D
 def _plot_tables(pairing: Pairing, canopy: Canopy, models: Sequence[AppliedModel]) -> Results:
     crs = canopy.parcels.crs
     plots, stems = plots_table(pairing), field_trees_table(pairing, canopy.candidates, models)
-    outlines = [circle(*plot) for plot in plots[["x", "y", "radius_m"]].to_numpy()]
+    outlines = list(pairing.plots["outline"])
     return Results().adding(
         plot_caveats(pairing),
         plots=gpd.GeoDataFrame(plots, geometry=outlines, crs=crs),
@@ -138,30 +176,35 @@ def _plot_tables(pairing: Pairing, canopy: Canopy, models: Sequence[AppliedModel
 
 def _sample(
     pairing: Pairing,
-    plot_tables: Results,
+    field_trees: pd.DataFrame,
+    references: pd.DataFrame,
     candidates: pd.DataFrame,
-    estate: Estate,
     models: Sequence[AppliedModel],
 ) -> PlotSample:
-    parcel = pairing.plots["parcel"]
-    plots = pairing.plots.assign(
-        young=parcel.map(estate.parcels["young"]),
-        n_field=plot_tables["plots"]["n_field"],
-        cluster=pairing.plots.get("cluster"),
-        design=pairing.plots.get("design", "circle"),
-        outline=pairing.plots["inside"],
-        rim_weighted=True,
+    plots, stems = pairing.plots, pairing.stems
+    represented_ha = plots["inside_share"] * np.pi * plots["radius_m"] ** 2 / 1e4
+    references = references.assign(represented_ha=represented_ha[references.index])
+    n_field = stems["represented"].groupby(stems["plot"]).sum().reindex(plots.index, fill_value=0.0)
+    n_given = references["stems_ha"].fillna(references["trees_ha"]) * references["represented_ha"]
+    without_stock = plots.index.isin(references.index[references["trees_ha"].isna()])
+    placed = stems["plot"].map(plots["placed"]).astype(bool)
+    height_error = shared_height_error(stems, apex_heights_m(pairing, candidates), placed)
+    stems = stems[["plot", "dead", "counted", "represented", "weight", "mapped_species"]].assign(
+        **field_trees[["species", "dbh_cm", "height_m"]],
+        age_years=stems["plot"].map(plots["age_years"]),
+        height_error=height_error,
     )
-    stems = pairing.stems[["plot", "dead", "counted", "weight", "mapped_species"]].assign(
-        **plot_tables["field_trees"][["species", "dbh_cm", "height_m"]],
-        age_years=pairing.stems["plot"].map(parcel).map(estate.parcels["age_years"]),
+    plots = plots.assign(
+        used=plots["used"] & ~without_stock,
+        n_field=n_field.add(n_given, fill_value=0),
+        outline=plots["inside"],
     )
     crowns = candidates.iloc[pairing.apexes["apex"]].set_axis(pairing.apexes.index)
     apexes = pairing.apexes[["plot", "weight"]].assign(
         tree_id=crowns["tree_id"],
         held_out_cm=held_out_dbh_cm(crowns, pairing.apexes["plot"], models),
     )
-    return PlotSample(plots, stems, apexes)
+    return PlotSample(plots, stems, apexes, references)
 
 
 def _detection(
@@ -183,6 +226,11 @@ def _detection(
             problem("detection_below_required", source, required=required_pct, strata=short)
         )
     notices = notices_about("detection_short", short, required=required_pct)
+    used = pairing.plots[pairing.plots["used"]]
+    unplaced = used["stratum"][~used["placed"] & ~used["stratum"].isin(table["stratum"])]
+    notices += notices_about("detection_unchecked", sorted(unplaced.unique()))
+    partly = ~used["placed"] & used["stratum"].isin(table["stratum"])
+    notices += notices_about("detection_partly_checked", used["plot_id"][partly])
     return Results().adding(notices, detection=table)
 
 
@@ -192,8 +240,13 @@ def _label(stratum: str, species: str | None) -> str:
 
 def _model_caveats(models: Sequence[AppliedModel], without: Sequence[Group]) -> Iterator[Notice]:
     reused = [a for a in models if a.source == "reused"]
-    pooled = [a for a in models if a.source == "fitted" and a.model.pooling != "own_trees"]
-    for code, chosen in (("diameters_reused", reused), ("diameters_pooled", pooled)):
+    scaled = [a for a in models if a.source == "scaled"]
+    pooled = [a for a in models if a.source != "reused" and a.model.pooling != "own_trees"]
+    for code, chosen in (
+        ("diameters_reused", reused),
+        ("diameters_scaled", scaled),
+        ("diameters_pooled", pooled),
+    ):
         yield from notices_about(code, (_label(a.stratum, a.model.species) for a in chosen))
     yield from notices_about("diameters_not_fitted", (_label(*group) for group in without))
 

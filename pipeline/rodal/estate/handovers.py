@@ -14,6 +14,7 @@ import shapely
 
 from rodal.field.canopy_heights import CanopyHeights
 from rodal.field.diameter_model import SavedModels
+from rodal.notices import Notice
 from rodal.results import Results
 
 PARCEL_ESTIMATES = {
@@ -45,19 +46,24 @@ class Canopy(Results):
 
 @dataclass(frozen=True)
 class PlotSample:
-    """What the estimate needs of the field plots. `weight` is the rim weight, from 0 to 1."""
+    """What the estimate needs of the field plots."""
 
     plots: pd.DataFrame
     """Indexed by plot number, as the delivered `plots` is: `plot_id`, `parcel`, `stand_id`,
-    `stratum`, `young`, `used`, `n_field`, `cluster`, `design`, the centre's `x` and `y`,
-    `radius_m`, and `outline`, `area_m2` and `weighted_m2` inside the stratum and the flight.
+    `stratum`, `young`, `used`, `cluster`, `design`, whether its stems are `placed`, the centre's
+    `x` and `y`, `radius_m`, and inside the stratum and the flight: `outline`, `inside_pct`,
+    `area_m2`, `weighted_m2` and `n_field`, the trees that the measured ones stand for there.
     Where `rim_weighted` is false the whole outline counts alike, in the field and in the flight."""
     stems: pd.DataFrame
-    """Indexed as the delivered `field_trees` is: `plot`, `dead`, `counted`, `weight`, `species`,
-    `mapped_species`, `dbh_cm`, `height_m` and the parcel's `age_years`."""
+    """Indexed as the delivered `field_trees` is: `plot`, `dead`, `counted`, `species`,
+    `mapped_species`, `dbh_cm`, `height_m`, its shared `height_error`, the parcel's `age_years`,
+    the trees `represented` by the row, and `weight`, which is that times its rim weight."""
     apexes: pd.DataFrame
-    """The detected trees in each plot: `plot`, `tree_id`, `weight`, and `held_out_cm`, their
-    diameter by a model fitted without that plot."""
+    """The detected trees in each plot: `plot`, `tree_id`, the rim `weight`, and `held_out_cm`,
+    their diameter by a model fitted without that plot."""
+    references: pd.DataFrame
+    """By plot number, for those without a tree list: `field.summaries.reference_trees`, and the
+    `represented_ha` that turn a value per hectare into the plot's sum."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +79,8 @@ class Calibration(Results):
     heights: CanopyHeights | None = None
     models: SavedModels | None = None
     sample: PlotSample | None = None
+    refusals: tuple[Notice, ...] = ()
+    """Why there is no sample although there are plots. They are told before any other notice."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -53,7 +53,8 @@ def take_stock(calibration: Calibration, sources: Sources, flight: Flight) -> In
         inventory = with_estimates(
             inventory, calibration.sample, calibration.heights, sources.allometry, flight.field
         )
-    return with_implausible_flagged(_with_caveats(inventory))
+    inventory = with_implausible_flagged(_with_caveats(inventory))
+    return replace(inventory, notices=(*calibration.refusals, *inventory.notices))
 
 
 def _with_sums(inventory: Inventory) -> Inventory:

@@ -46,10 +46,37 @@ def stem_values(stems: pd.DataFrame, allometry: Allometry) -> pd.DataFrame:
     return values.reindex(stems.index)
 
 
+def _height_errors(stems: pd.DataFrame, values: pd.DataFrame, allometry: Allometry) -> pd.DataFrame:
+    """What each stem's values gain when its height rises by its `height_error`."""
+    step = 1e-6  # so small that no tree passes from one equation to another
+    doubtful = stems[stems["height_error"] > 0]
+    taller = stem_values(doubtful.assign(height_m=doubtful["height_m"] * (1 + step)), allometry)
+    gains = (taller - values.loc[doubtful.index]).mul(doubtful["height_error"] / step, axis=0)
+    return gains.reindex(stems.index, fill_value=0.0)
+
+
+def _from_results(trees: pd.DataFrame, allometry: Allometry) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The sums of the plots that have no tree list, and the error of the way to them."""
+    per_ha = stem_values(trees.assign(dead=False), allometry).mul(trees["trees_ha"], axis=0)
+    per_ha.loc[trees["trees_ha"] == 0] = 0.0
+    errors = per_ha.mul(trees["route_error"], axis=0)
+    # What the sheet gives is taken as it is. The reference trees are no count of the real ones.
+    per_ha["n_trees"] = trees["stems_ha"]
+    per_ha["vcc_m3"] = trees["volume_m3_ha"].fillna(per_ha["vcc_m3"])
+    errors["n_trees"] = 0.0
+    errors["vcc_m3"] = errors["vcc_m3"].where(trees["volume_m3_ha"].isna(), 0.0)
+    errors["basal_area_m2"] = errors["basal_area_m2"].where(trees["route"] == "volume", 0.0)
+    return per_ha.mul(trees["represented_ha"], axis=0), errors.mul(trees["represented_ha"], axis=0)
+
+
 def plot_sums(
     sample: PlotSample, stem_values: pd.DataFrame, trees: pd.DataFrame, allometry: Allometry
 ) -> dict[str, pd.DataFrame]:
-    """By quantity, a row per plot used, as `estimators.totals` takes them."""
+    """By quantity, a row per plot used, as `estimators.totals` takes them.
+
+    `shared_sd` is the plot's part of the standard deviation of an error in `field` that the plots
+    of its stratum have in common, and that their scatter therefore cannot show.
+    """
     plots, apexes = sample.plots[sample.plots["used"]], sample.apexes
     trees = pd.DataFrame(trees[trees["tree_id"].isin(apexes["tree_id"])]).set_index("tree_id")
     trees = trees.loc[apexes["tree_id"]].set_axis(apexes.index)
@@ -62,14 +89,21 @@ def plot_sums(
     counted = sample.stems[sample.stems["counted"]]
     measured = stem_values.loc[counted.index]
 
-    def summed(values: pd.DataFrame, rows: pd.DataFrame, weighted: bool = True) -> pd.DataFrame:
-        values = values.mul(rows["weight"], axis=0) if weighted else values
-        return values.groupby(rows["plot"]).sum().reindex(plots.index, fill_value=0.0)
+    def summed(values: pd.DataFrame, rows: pd.DataFrame, weight: str = "weight") -> pd.DataFrame:
+        sums = values.mul(rows[weight], axis=0).groupby(rows["plot"]).sum()
+        return sums.reindex(plots.index, fill_value=0.0).astype(float)
 
-    lacking = summed(measured.isna(), counted, weighted=False) > 0
+    given, given_sd = _from_results(sample.references, allometry)
+
+    def or_given(sums: pd.DataFrame, instead: pd.DataFrame) -> pd.DataFrame:
+        return pd.concat([sums.drop(instead.index, errors="ignore"), instead]).reindex(plots.index)
+
+    lacking = summed(measured.isna(), counted, "represented") > 0
+    by_heights = summed(_height_errors(counted, measured, allometry), counted).abs()
     sums = {
-        "field": summed(measured, counted).mask(lacking),
-        "field_plain": summed(measured, counted, weighted=False),
+        "field": or_given(summed(measured, counted).mask(lacking), given),
+        "field_plain": or_given(summed(measured, counted, "represented"), given),
+        "shared_sd": or_given(by_heights, given_sd).fillna(0.0),
         "detected": summed(detected, apexes),
         "held_out": summed(held_out, apexes),
     }

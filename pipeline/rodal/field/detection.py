@@ -14,7 +14,7 @@ WORTH_A_CHANGE = 0.01  # in F1 on held-out plots
 
 
 def plot_counts(pairing: Pairing) -> pd.DataFrame:
-    """Per plot: living field trees, those found, and the core's apexes with and without a stem."""
+    """Per plot: living placed stems, those found, the core's apexes, and those without a stem."""
     stems, apexes = pairing.stems, pairing.apexes
 
     def count(table: pd.DataFrame, which: pd.Series) -> pd.Series:
@@ -22,7 +22,7 @@ def plot_counts(pairing: Pairing) -> pd.DataFrame:
 
     return pd.DataFrame(
         {
-            "n_field": count(stems, stems["counted"]),
+            "n_field": count(stems, stems["counted"] & stems["placed"]),
             "n_found": count(stems, stems["outcome"] == "found"),
             "n_core": count(apexes, apexes["in_core"]),
             "n_false": count(apexes, apexes["false"]),
@@ -47,7 +47,9 @@ def tune_windows(pairings: Mapping[str, Pairing]) -> pd.DataFrame:
     plots = pairings["default"].plots
     counts = np.stack([plot_counts(pairings[window]).to_numpy(float) for window in windows])
     rows = []
-    for stratum, members in plots[plots["used"]].groupby("stratum").groups.items():
+    for stratum, members in (
+        plots[plots["used"] & plots["placed"]].groupby("stratum").groups.items()
+    ):
         own = counts[:, members]
         total = own.sum(axis=1)
         f1, held_out, chosen = _f1(total), np.nan, 0
@@ -56,18 +58,24 @@ def tune_windows(pairings: Mapping[str, Pairing]) -> pd.DataFrame:
             held_out = float(_f1(own[best_without, np.arange(len(members))].sum(axis=0)))
             chosen = int(f1.argmax()) if held_out > f1[0] + WORTH_A_CHANGE else 0
         rows += [(stratum, w, f1[at], held_out, at == chosen) for at, w in enumerate(windows)]
-    return pd.DataFrame(rows, columns=["stratum", "window", "f1", "held_out_f1", "chosen"])
+    types = {"stratum": "str", "window": "str", "f1": float, "held_out_f1": float, "chosen": bool}
+    return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
 def detection_table(pairing: Pairing, false_dbh_cm: pd.Series, required_pct: float) -> pd.DataFrame:
     """Found, missed and false trees per stratum: `all`, then by class of diameter.
 
-    `false_dbh_cm` is the diameter given to each of the pairing's false apexes.
+    `false_dbh_cm` is the diameter given to each of the pairing's false apexes. In the shares, a
+    tree from an inner ring counts as the several that it stands for.
     """
-    stems = pairing.stems[pairing.stems["counted"]]
-    false = pairing.apexes[pairing.apexes["false"]]
+    stems = pairing.stems[pairing.stems["counted"] & pairing.stems["placed"]]
+    plots = pairing.plots.loc[pairing.apexes["plot"][pairing.apexes["false"]]]
     false = pd.DataFrame(
-        {"stratum": false["plot"].map(pairing.plots["stratum"]), "dbh_cm": false_dbh_cm}
+        {
+            "stratum": plots["stratum"].to_numpy(),
+            "dbh_cm": false_dbh_cm.to_numpy(),
+            "expansion": ((plots["radius_m"] / plots["census_m"]) ** 2).clip(lower=1).to_numpy(),
+        }
     )
     trees = pd.concat([stems, false.assign(outcome="false")], ignore_index=True)
     rows = []
@@ -85,15 +93,16 @@ def detection_table(pairing: Pairing, false_dbh_cm: pd.Series, required_pct: flo
 
 def _scores(trees: pd.DataFrame) -> dict[str, float]:
     found, missed, false = (trees["outcome"].to_numpy() == o for o in ("found", "missed", "false"))
-    section = trees["dbh_cm"].to_numpy(float) ** 2
-    n_field, field_section = (~false).sum() or np.nan, section[~false].sum() or np.nan
+    weight = trees["expansion"].to_numpy(float)
+    section = weight * trees["dbh_cm"].to_numpy(float) ** 2
+    field_weight, field_section = weight[~false].sum() or np.nan, section[~false].sum() or np.nan
     return {
         "n_field": (~false).sum(),
         "n_found": found.sum(),
         "n_missed": missed.sum(),
         "n_false": false.sum(),
-        "found_pct": 100 * found.sum() / n_field,
-        "chance_pct": 100 * trees["chance"].sum() / n_field,
+        "found_pct": 100 * weight[found].sum() / field_weight,
+        "chance_pct": 100 * (weight * trees["chance"]).sum() / field_weight,
         "basal_area_found_pct": 100 * section[found].sum() / field_section,
         "basal_area_missed_pct": 100 * section[missed].sum() / field_section,
         "basal_area_false_pct": 100 * np.nansum(section[false]) / field_section,

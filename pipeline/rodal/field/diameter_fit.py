@@ -36,7 +36,12 @@ def usable(pairs: pd.DataFrame) -> pd.DataFrame:
 def fit_diameters(
     pairs: pd.DataFrame, forms: Sequence[Form], pinned: Sequence[Predictor] = ()
 ) -> Fit | None:
-    """The best model of `dbh_cm` on usable pairs with a `plot` number; None if too few."""
+    """The best model of `dbh_cm` on usable pairs with a `plot` number; None if too few.
+
+    Pairs that were not equally likely to be measured are weighted by their `expansion`.
+    """
+    expansion = pairs["expansion"] if "expansion" in pairs else pd.Series(1.0, pairs.index)
+    pairs = pairs.assign(expansion=expansion / expansion.mean())
     plot, plots = pd.factorize(pairs["plot"], sort=True)
     if len(pairs) < MIN_TREES or len(plots) < MIN_PLOTS or pairs["dbh_cm"].nunique() < 2:
         return None
@@ -48,7 +53,8 @@ def fit_diameters(
         for names in [tuple(pinned)] if pinned else subsets:
             if folds.inflation(names) < (1e8 if pinned else MAX_VIF):
                 held_out = folds.hold_out(names)
-                error = np.sqrt(np.mean((held_out.dbh_cm - pairs["dbh_cm"].to_numpy()) ** 2))
+                squares = (held_out.dbh_cm - pairs["dbh_cm"].to_numpy()) ** 2
+                error = np.sqrt(np.mean(pairs["expansion"].to_numpy() * squares))
                 # A stem that thins as its crown grows extrapolates badly, whatever it scores.
                 shrinks = bool((held_out.slopes.mean(axis=0) < 0).any())
                 merit = error * (1 + WORTH_A_PREDICTOR) ** len(names)
@@ -86,9 +92,11 @@ class _Folds:
     def __init__(self, pairs: pd.DataFrame, plot: NDArray[np.intp], form: Form) -> None:
         values = pairs[[*PREDICTORS, "dbh_cm"]].to_numpy(float)
         values = np.log(values) if form == "log" else values
-        self.form, self.plot, self.means = form, plot, values.mean(axis=0)
+        weights = pairs["expansion"].to_numpy(float)
+        self.form, self.plot, self.means = form, plot, np.average(values, 0, weights)
         self.data = np.column_stack([np.ones(len(values)), values - self.means])
-        own = np.stack([self.data[plot == p].T @ self.data[plot == p] for p in np.unique(plot)])
+        weighted = weights[:, None] * self.data
+        own = np.stack([weighted[plot == p].T @ self.data[plot == p] for p in np.unique(plot)])
         self.total = own.sum(axis=0)
         self.rest = self.total - own
 
@@ -117,11 +125,12 @@ class _Folds:
 def _least_squares(
     pairs: pd.DataFrame, form: Form, names: Sequence[Predictor]
 ) -> tuple[Coefficients, dict[str, Any]]:
-    from statsmodels.regression.linear_model import OLS
+    from statsmodels.regression.linear_model import WLS
 
     values = pairs[["dbh_cm", *names]].to_numpy(float)
     values = np.log(values) if form == "log" else values
-    result = OLS(values[:, 0], np.column_stack([np.ones(len(values)), values[:, 1:]])).fit()
+    predictors = np.column_stack([np.ones(len(values)), values[:, 1:]])
+    result = WLS(values[:, 0], predictors, pairs["expansion"].to_numpy(float)).fit()
     coefficients = Coefficients(
         form=form,
         intercept=result.params[0],
@@ -135,13 +144,15 @@ def _least_squares(
 def _accuracy(pairs: pd.DataFrame, names: Sequence[Predictor], held_out: Floats) -> dict[str, Any]:
     observed = pairs["dbh_cm"].to_numpy(float)
     errors = held_out - observed
-    rmse_cm = np.sqrt(np.mean(errors**2))
+    weights = pairs["expansion"].to_numpy(float)
+    mean_cm = np.average(observed, weights=weights)
+    rmse_cm = np.sqrt(np.average(errors**2, weights=weights))
     return {
         "ranges": {n: (pairs[n].min(), pairs[n].max()) for n in ["dbh_cm", "height_m", *names]},
         "n_trees": len(pairs),
         "n_plots": pairs["plot"].nunique(),
         "rmse_cm": rmse_cm,
-        "rmse_pct": 100 * rmse_cm / observed.mean(),
-        "bias_cm": errors.mean(),
-        "efficiency": 1 - np.mean(errors**2) / observed.var(),
+        "rmse_pct": 100 * rmse_cm / mean_cm,
+        "bias_cm": np.average(errors, weights=weights),
+        "efficiency": 1 - rmse_cm**2 / np.average((observed - mean_cm) ** 2, weights=weights),
     }

@@ -25,12 +25,13 @@ def circle(x: float, y: float, radius_m: Floats | float) -> shapely.Geometry:
 
 
 def areas_within(
-    x: float, y: float, radius_m: float, region: shapely.Geometry
+    x: float, y: float, radius_m: float, region: shapely.Geometry | None
 ) -> tuple[float, float]:
-    """The plot's area inside the region in m²: plain, and weighted as by `rim_weight`."""
+    """The plot's area in m², or its part inside a region: plain, and weighted by `rim_weight`."""
     # The weight is the mean of the indicators of circles between the inner plot and the rim.
     radii_m = radius_m * np.append(1, 1 - FADE_SHARE * (np.arange(_RINGS) + 0.5) / _RINGS)
-    circles = circle(x, y, radii_m)
-    shares = shapely.area(shapely.intersection(circles, region)) / shapely.area(circles)
-    areas_m2 = shares * np.pi * radii_m**2
+    areas_m2 = np.pi * radii_m**2
+    if region is not None:
+        circles = circle(x, y, radii_m)
+        areas_m2 *= shapely.area(shapely.intersection(circles, region)) / shapely.area(circles)
     return float(areas_m2[0]), float(areas_m2[1:].mean())

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from rodal.field.edges import areas_within, circle
+from rodal.field.edges import areas_within
 
 UNNAMED_STRATUM = "-"
 MIN_INSIDE_SHARE = 0.1  # a plot with less of its area on the flown stands is not used
@@ -51,29 +51,43 @@ class Estate:
         return self.parcels.iloc[rows].drop(columns="geometry").reset_index()
 
     def locate(self, plots: pd.DataFrame) -> pd.DataFrame:
-        """The plots with their parcel, stand_id, stratum, and areas inside that stratum.
+        """The plots with their parcel and stratum, their part `inside` that, and its areas.
 
         A plot belongs to the parcel that holds most of it. `used` is false off the flown stands.
         """
         rows = []
-        nearest = self.nearest(plots["x"], plots["y"])["parcel"]
-        for plot, parcel in zip(plots.itertuples(), nearest, strict=True):
-            disc = circle(plot.x, plot.y, plot.radius_m)
-            near = np.sort(self._index.query(disc, "intersects"))
-            parts = shapely.intersection(self.shapes[near], disc)
-            if len(near):
-                parcel = self.parcels.index[near[shapely.area(parts).argmax()]]
-            stand_id, stratum = self.parcels.loc[parcel, ["stand_id", "stratum"]]
-            region = shapely.union_all(parts[self.parcels["stratum"].to_numpy()[near] == stratum])
-            areas_m2 = areas_within(plot.x, plot.y, plot.radius_m, region)
-            rows.append((parcel, stand_id, stratum, region, *areas_m2))
-        names = ["parcel", "stand_id", "stratum", "inside", "area_m2", "weighted_m2"]
-        plots = plots.assign(**pd.DataFrame(rows, plots.index, names))
-        inside = plots["area_m2"] / (np.pi * plots["radius_m"] ** 2)
-        return plots.assign(inside_pct=100 * inside, used=inside >= MIN_INSIDE_SHARE)
+        nearest = self._index.query_nearest(shapely.points(plots[["x", "y"]]), all_matches=False)[1]
+        strata = self.parcels["stratum"].to_numpy()
+        shapely.prepare(self.shapes)
+        for plot, row in zip(plots.itertuples(), nearest, strict=True):
+            near = np.sort(self._index.query(plot.outline))
+            whole_m2 = np.pi * plot.radius_m**2
+            holding = near[shapely.contains(self.shapes[near], plot.outline)]
+            if len(holding):  # as most are; a large parcel is slow to cut
+                row, inside, share = holding[0], plot.outline, 1.0
+            else:
+                near = near[shapely.intersects(self.shapes[near], plot.outline)]
+                parts = shapely.intersection(self.shapes[near], plot.outline)
+                row = near[shapely.area(parts).argmax()] if len(near) else row
+                inside = shapely.union_all(parts[strata[near] == strata[row]])
+                share = min(round(inside.area / plot.outline.area, 9), 1.0)
+            weighted_m2 = share * whole_m2
+            if plot.rim_weighted:
+                region = inside if share < 1 else None
+                weighted_m2 = areas_within(plot.x, plot.y, plot.radius_m, region)[1]
+            rows.append((row, inside, share * whole_m2, weighted_m2, 100 * share))
+        names = ["row", "inside", "area_m2", "weighted_m2", "inside_pct"]
+        found = pd.DataFrame(rows, plots.index, names)
+        parcels = self.parcels.iloc[found.pop("row")].reset_index().set_axis(plots.index)
+        return plots.assign(
+            **parcels[["parcel", "stand_id", "stratum", "young", "age_years"]],
+            mapped_species=parcels["species"].astype(object),
+            **found,
+            used=found["inside_pct"] >= 100 * MIN_INSIDE_SHARE,
+        )
 
-    def holds(self, strata: pd.Series, x: pd.Series, y: pd.Series) -> NDArray[np.bool_]:
+    def holds(self, strata: pd.Series, x: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
         """Whether each point is in the flown part of the stratum given for it."""
         regions = np.array([self.regions[stratum] for stratum in strata], dtype=object)
         shapely.prepare(regions)
-        return np.asarray(shapely.intersects_xy(regions, x.to_numpy(), y.to_numpy()), bool)
+        return np.asarray(shapely.intersects_xy(regions, np.asarray(x), np.asarray(y)), bool)

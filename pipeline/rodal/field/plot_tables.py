@@ -18,13 +18,19 @@ _MODEL_COLUMNS = (
     "model_id", "stratum", "species", "dbh_source", "pooling", "form", "formula", "n_trees",
     "n_plots", "adjusted_r2", "rmse_cm", "rmse_pct", "bias_cm", "efficiency", "fitted_range",
 )  # fmt: skip
+_TREE_ERRORS = ("adjusted_r2", "rmse_cm", "rmse_pct", "bias_cm", "efficiency")
 
 
 def wooded_but_unlisted(pairing: Pairing) -> pd.Series:
     plots = pairing.plots
     on_sheet = plots.index.isin(pairing.stems["plot"])
     wooded = np.bincount(pairing.apexes["plot"], minlength=len(plots)) >= _WOODED_APEXES
-    return plots["used"] & wooded & ~on_sheet
+    return plots["used"] & wooded & ~on_sheet & (plots["design"] != "summary")
+
+
+def _by_plot(pairing: Pairing, values: pd.Series) -> pd.Series:
+    sums = values.groupby(pairing.stems["plot"]).sum()
+    return sums.reindex(pairing.plots.index, fill_value=0).astype(float)
 
 
 def _plot_conditions(pairing: Pairing) -> dict[str, pd.Series]:
@@ -32,27 +38,41 @@ def _plot_conditions(pairing: Pairing) -> dict[str, pd.Series]:
     centres, radius_m = plots[["x", "y"]].to_numpy(), plots["radius_m"].to_numpy()
     apart_m, other = KDTree(centres).query(centres, [2])
     shared_m = radius_m + np.append(radius_m, 0)[other[:, 0]] - apart_m[:, 0]
+    summary = plots["design"] == "summary"
+    empty = (_by_plot(pairing, pairing.stems["counted"]) == 0) & ~summary
+    partial = plots["used"] & (plots["inside_pct"] < 99)
     return {
         "plots_off_flight": ~plots["used"],
-        "plots_partial": plots["used"] & (plots["inside_pct"] < 99),
-        "plots_empty": plots["used"] & (plot_counts(pairing)["n_field"] == 0) & ~forgotten,
+        "plots_partial": partial & plots["placed"],
+        "plots_shared_out": partial & ~plots["placed"],
+        "plots_empty": plots["used"] & empty & ~forgotten,
         "plots_empty_wooded": forgotten,
         "plots_overlap": plots["used"] & (shared_m > 0.3 * radius_m),
     }
 
 
 def plots_table(pairing: Pairing) -> pd.DataFrame:
-    plots, counts = pairing.plots, plot_counts(pairing)
-    names = ["plot_id", "stand_id", "stratum", "x", "y", "radius_m", "area_m2"]
+    """A count that a plot's design cannot give is left empty."""
+    plots, stems, counts = pairing.plots, pairing.stems, plot_counts(pairing).astype("Int64")
+    listed = plots["design"] != "summary"
+    compared = plots["placed"] | (counts["n_field"] > 0)
+    stems_ha = stems["stems_ha"].mask(stems["beyond_rim"] | stems["dead"], 0.0)
+    basal_m2_ha = stems_ha * np.pi * (stems["dbh_cm"] / 200) ** 2
+    n_field = _by_plot(pairing, stems["count"] * stems["counted"]).round().astype("Int64")
+    names = ["plot_id", "stand_id", "stratum", "x", "y", "design", "radius_m", "area_m2"]
     names += ["shift_x_m", "shift_y_m", "shift_m", "registration", "confidence_pct"]
     return plots[names].assign(
         stand_id=plots["stand_id"].where(plots["used"]),
         stratum=plots["stratum"].where(plots["used"]),
         weighted_area_m2=plots["weighted_m2"],
-        n_field=counts["n_field"],
-        n_found=counts["n_found"],
-        n_missed=counts["n_field"] - counts["n_found"],
-        n_false=counts["n_false"],
+        n_field=n_field.where(listed),
+        n_found=counts["n_found"].where(compared),
+        n_missed=(counts["n_field"] - counts["n_found"]).where(compared),
+        n_false=counts["n_false"].where(plots["placed"]),
+        stems_field_ha=_by_plot(pairing, stems_ha).where(listed, plots["stems_ha"]),
+        basal_area_field_m2_ha=_by_plot(pairing, basal_m2_ha).where(
+            listed, plots["basal_area_m2_ha"]
+        ),
         flags=flags_from(_plot_conditions(pairing), len(plots)),
     )
 
@@ -69,6 +89,13 @@ def plot_caveats(pairing: Pairing) -> Iterator[Notice]:
     )
 
 
+def apex_heights_m(pairing: Pairing, candidates: pd.DataFrame) -> pd.Series:
+    """Of the living stems that were matched."""
+    stems = pairing.stems
+    matched = stems[(stems["apex"] >= 0) & stems["outcome"].isin(["found", "sample_tree"])]
+    return candidates["height_m"].iloc[matched["apex"]].set_axis(matched.index)
+
+
 def field_trees_table(
     pairing: Pairing, candidates: pd.DataFrame, models: Sequence[AppliedModel]
 ) -> pd.DataFrame:
@@ -76,11 +103,14 @@ def field_trees_table(
     stems = pairing.stems
     paired = stems[stems["apex"] >= 0]
     crowns = candidates.iloc[paired["apex"]].set_axis(paired.index)
-    found = crowns[paired["outcome"] == "found"]
+    found = crowns[paired["outcome"].isin(["found", "sample_tree"])]
     model_ids = {parcel: applied.model_id for applied in models for parcel in applied.parcels}
     predicted_cm = held_out_dbh_cm(found, stems["plot"][found.index], models)
     stems = stems.assign(species=stems["species"].fillna(stems["mapped_species"]))
-    height_m = fill_heights(stems, known_heights(stems, found["height_m"]))
+    height_m = fill_heights(stems, known_heights(stems, apex_heights_m(pairing, candidates)))
+    # A tally has no apexes to lend heights; if none was measured, the canopy about it does.
+    unmeasured = ~stems["height_m"].notna().groupby(stems["stratum"]).transform("any")
+    height_m = stems["expected_m"].where(unmeasured & ~stems["placed"]).fillna(height_m)
     conditions = {
         "height_inferred": stems["height_m"].isna() & height_m.notna(),
         "stems_beyond_rim": stems["beyond_rim"],
@@ -90,7 +120,10 @@ def field_trees_table(
         x=stems["x"],
         y=stems["y"],
         outcome=stems["outcome"],
-        rim_weight=stems["weight"],
+        n_trees=stems["count"],
+        stems_ha=stems["stems_ha"],
+        rim_weight=stems["rim_weight"],
+        plot_weight=stems["weight"],
         tree_id=crowns["tree_id"].where(crowns["parcel"] >= 0),
         apex_x=crowns["x"],
         apex_y=crowns["y"],
@@ -117,4 +150,7 @@ def models_table(models: Sequence[AppliedModel]) -> pd.DataFrame:
         }
         for applied in models
     ]
-    return pd.DataFrame(rows, columns=list(_MODEL_COLUMNS))
+    table = pd.DataFrame(rows, columns=list(_MODEL_COLUMNS))
+    # Pairs made by rank agree far better than a tree does with its own crown.
+    table.loc[table["dbh_source"] == "scaled", list(_TREE_ERRORS)] = np.nan
+    return table

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import geopandas as gpd
 import pandas as pd
 
+from rodal.coordinates import transformation
 from rodal.errors import InputError, problem
 from rodal.files.atomic import replacing
 from rodal.files.csv_file import write_csv
@@ -43,8 +44,10 @@ def _waypoints(plots: gpd.GeoDataFrame) -> ElementTree.ElementTree:
     root = ElementTree.Element(
         "gpx", version="1.1", creator="rodal", xmlns="http://www.topografix.com/GPX/1/1"
     )
-    for plot in plots.to_crs("EPSG:4326").itertuples():
-        place = {"lat": f"{plot.geometry.y:.7f}", "lon": f"{plot.geometry.x:.7f}"}
+    to_degrees = transformation(plots.crs, "EPSG:4326")
+    longitudes, latitudes = to_degrees(plots.geometry.x, plots.geometry.y)
+    for plot, longitude, latitude in zip(plots.itertuples(), longitudes, latitudes, strict=True):
+        place = {"lat": f"{latitude:.7f}", "lon": f"{longitude:.7f}"}
         waypoint = ElementTree.SubElement(root, "wpt", place)
         ElementTree.SubElement(waypoint, "name").text = plot.plot_id
         description = f"{plot.stand_id}; {plot.stratum}; r = {plot.radius_m:g} m"
