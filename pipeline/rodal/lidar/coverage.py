@@ -19,6 +19,7 @@ SINGLE_TREE_PULSES_M2 = 4.0  # a thinner cloud is too thin for single trees
 LAYERS = (
     *("flown_m2", "covered_m2", "pulses", "ground_returns"),
     *("ground_gap_m2", "thin_m2", "filtered_m2", "seen_under_crowns"),
+    "squared_height_m4",
 )
 
 
@@ -40,5 +41,6 @@ def coverage(models: "Models", core: Window, min_height_m: Floats) -> Floats:
     pulses = columns.total(columns.pulses, CELL_M)
     thin = repeated(pooled(pulses - SINGLE_TREE_PULSES_M2 * flown, wider) < 0, wider)
     gap_m2, thin_m2, filtered_m2 = (flown * cells for cells in (no_ground, thin, models.filtered))
-    grids = np.stack([flown, covered, pulses, returns, gap_m2, thin_m2, filtered_m2, seen])
+    squared = pooled(np.where(models.flown, models.canopy_m, 0) ** 2, factor) * models.cell_m**2
+    grids = np.stack([flown, covered, pulses, returns, gap_m2, thin_m2, filtered_m2, seen, squared])
     return grids[:, *core.within(columns.window, CELL_M)].astype(np.float32)

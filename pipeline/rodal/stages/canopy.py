@@ -7,7 +7,9 @@ from rodal.config.flight import Flight
 from rodal.estate.handovers import Canopy
 from rodal.estate.placing import place_trees
 from rodal.estate.quality import flight_quality, obstacle_notices, sum_by_parcel
+from rodal.estate.squared_heights import gather_heights
 from rodal.inputs.maps.flown_stands import read_flown_stands
+from rodal.lidar.coverage import LAYERS
 from rodal.notices import Notice
 from rodal.work.flight_files import count_jobs, load_clouds, load_survey, nothing_flown
 from rodal.work.store import save_results
@@ -24,6 +26,9 @@ def run(flight: Flight) -> None:
     parcels, map_notices = read_flown_stands(flight, clouds.crs_wkt, flown)
     sums = sum_by_parcel(((tile.core, tile.coverage) for tile in tiles), parcels)
     parcels["cover_pct"] = (100 * sums["covered_m2"] / sums["flown_m2"]).round(2)
+    grids = ((tile.core, dict(zip(LAYERS, tile.coverage, strict=True))) for tile in tiles)
+    heights = gather_heights(grids, parcels)
+    parcels["squared_height_m2"] = parcels["parcel"].map(heights.parcel_means())
     # Taken out of the tiles a column at a time, to hold only one copy of the trees.
     found = {
         name: np.concatenate([tile.trees.pop(name) for tile in tiles])
@@ -35,5 +40,7 @@ def run(flight: Flight) -> None:
         *obstacle_notices(sum(tile.not_trees for tile in tiles), int(found["default"].sum())),
     )
     candidates = place_trees(found, parcels, flight)
-    canopy = Canopy(notices=notices, parcels=parcels, flown=flown, candidates=candidates)
+    canopy = Canopy(
+        notices=notices, parcels=parcels, flown=flown, candidates=candidates, heights=heights
+    )
     save_results(canopy.including(flight_quality(parcels, sums)), flight.work / "canopy")
