@@ -194,12 +194,16 @@ clouds: [flight/*.laz]
 #  extended_thinnings:
   ## Whether trees also die between thinnings; by default only in Eucalyptus nitens.
 #  mortality:
-  ## Biomass from the mean tree (M1) or from volume and wood density (M2).
+  ## The model's own biomass, by mean tree (M1) or wood density (M2), not the inventory's.
 #  method:
   ## Part of Galicia, for the two Atlantic models of Pinus pinaster.
 #  zone:
   ## Calendar year of the flight; without it, stocks are given by years after the flight.
 #  year:
+  ## Years after the flight over which `co2_period_gain_t` averages the extra stock.
+#  period_years: 30
+  ## `checked` chooses and corrects the models by remeasured plots; `published` does neither.
+#  growth: checked
   ## Settings by species, in every stand.
   ## Each takes: base_years, extended_years, thinnings, extended_thinnings, mortality, method, zone,
   ## model.

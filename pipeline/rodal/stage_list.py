@@ -95,7 +95,7 @@ STAGES = {
     ),
     "projection": Stage(
         (_tables("projection"),),
-        settings=("rotation", "province", "species_labels"),
+        settings=("rotation", "province", "species_labels", "volume", "biomass"),
         checks=("rotation",),
     ),
     "accounts": Stage(

@@ -49,15 +49,22 @@ def inventory_of(*polygons, **estimates):
 
 @pytest.fixture
 def projected(tmp_path):
-    def run(inventory, province="Cáceres", **rotation):
+    def run(inventory, province="Cáceres", biomass=None, **rotation):
         given = {"clouds": "f.laz", "output": tmp_path, "province": province, "rotation": rotation}
-        flight = Flight.model_validate(given)
+        flight = Flight.model_validate(given | {"biomass": biomass or {}})
         check(flight, inventory.parcels)
         save_results(inventory, flight.work / "inventory")
         projection.run(flight)
         return load_results(flight.work / "projection")
 
     return run
+
+
+def montero_co2_kg(dbh_cm):
+    """Pinus pinaster with its roots, from Table 2 of Montero et al. (2005)."""
+    above = 1.015163 * math.exp(-3.00347) * dbh_cm**2.49641
+    roots = 1.012919 * math.exp(-3.85184) * dbh_cm**2.37592
+    return (above + roots) * 0.511 * 44 / 12
 
 
 def today(results):
@@ -78,9 +85,7 @@ def test_todays_row_is_the_inventory_and_the_means_follow_from_the_table(project
     # By hand, from the curve of Bravo-Oviedo et al. (2004).
     site_m = math.exp(4.016 + (math.log(16) - 4.016) * (42 / 80) ** 0.5031)
     assert row["site_index_m"] == pytest.approx(site_m)
-    ln_volume = 1.916498 + 0.061317 * site_m - 34.2235 / 42
-    volume = math.exp(ln_volume) * basal_area_m2_ha(28, 500) ** 0.849985
-    assert row["volume_scale"] == pytest.approx(225 / volume)
+    assert row["co2_scale"] == pytest.approx(600 / montero_co2_kg(28))
     for name, table in results["yield_tables"].groupby("rotation"):
         ages, stocks = [0, *table["age_years"]], [0, *table["co2_t_ha"]]
         assert row[f"co2_mean_{name}_t"] == pytest.approx(2 * np.trapezoid(stocks, ages) / ages[-1])
@@ -91,6 +96,14 @@ def test_todays_row_is_the_inventory_and_the_means_follow_from_the_table(project
         assert row[f"felled_{name}_m3"] == pytest.approx(2 * table["volume_m3_ha"].iloc[-1])
     assert row["co2_gain_t"] == pytest.approx(row["co2_mean_extended_t"] - row["co2_mean_base_t"])
     assert "start_not_corrected" in row["flags"]
+
+
+def test_a_named_method_keeps_the_models_own_stocks(projected):
+    row = projected(inventory_of(polygon()), method="M1")["rotation"].iloc[0]
+    # By hand, from the volume of Bravo-Oviedo et al. (2004).
+    ln_volume = 1.916498 + 0.061317 * row["site_index_m"] - 34.2235 / 42
+    volume = math.exp(ln_volume) * basal_area_m2_ha(28, 500) ** 0.849985
+    assert (row["method"], row["volume_scale"]) == ("M1", pytest.approx(225 / volume))
 
 
 def test_a_large_scaling_is_reported_and_warned_of(projected):
@@ -107,10 +120,10 @@ def test_a_models_shortfall_for_saplings_does_not_multiply_the_grown_stand(proje
     these 55 t CO₂/ha, the stand would average over 3,000."""
     sizes = {"stems_ha": 1000, "height_m": 7.2, "dbh_cm": 10.3, "vcc_m3": 0.03, "co2_kg": 55.0}
     inventory = inventory_of(polygon(species="Pinus nigra", age_years=15, **sizes))
-    results = projected(inventory, stands={"A": {"model": "nigra_mora2012"}})
+    results = projected(inventory, method="M1", stands={"A": {"model": "nigra_mora2012"}})
     assert list(results["rotation"]["outcome"]) == ["outside_model"]
     assert "too young or small" in notice(results, "outside_model").en
-    other = projected(inventory, stands={"A": {"model": "nigra_delrio2006"}})
+    other = projected(inventory, method="M1", stands={"A": {"model": "nigra_delrio2006"}})
     tried = other["rotation_alternatives"].set_index("model")["outcome"]
     assert set(tried["nigra_mora2012"]) == {"outside_model"}
     assert set(tried["nigra_delrio2006"]) == {"projected"}
@@ -198,16 +211,154 @@ def test_the_narrowest_setting_prevails(projected):
     assert results["rotation"]["thinnings_extended"][2] == "none"
 
 
-def test_the_range_spans_the_models_that_a_user_could_have_named(projected):
+def test_every_row_weighs_what_its_trees_would(projected):
+    """Half the trees have 20 cm and half 40, so they have 0.632 and 1.265 of the stand's Dg."""
+    sizes = [{"dbh_cm": dbh, "co2_kg": montero_co2_kg(dbh), "stems_ha": 300} for dbh in (20, 40)]
+    results = projected(inventory_of(*(polygon(**size) for size in sizes)))
+    rows = results["yield_tables"].query("dg_cm > 15")
+    trees_kg = (montero_co2_kg(rows["dg_cm"] * dbh / math.sqrt(1000)) for dbh in (20, 40))
+    expected = rows["stems_ha"] * sum(trees_kg) / 2000
+    assert list(rows["co2_t_ha"]) == pytest.approx(list(expected), rel=1e-5)
+    assert results["rotation"]["co2_scale"][0] == pytest.approx(1, rel=1e-5)
+    assert "trees_beyond_equations" not in today(results)["flags"].item()
+    # Montero et al. felled none over 64 cm, which the thick half passes at a Dg of 50.6 cm.
+    beyond = rows["flags"].str.contains("trees_beyond_equations")
+    assert beyond.any() and list(beyond) == list(rows["dg_cm"] > 50.6)
+
+
+def test_the_flights_equations_and_roots_weigh_the_projection(projected):
+    biomass = {"equations": ["ruiz_peinado"], "roots": "ratio"}
+    results = projected(inventory_of(polygon()), biomass=biomass)
+    rows = results["yield_tables"].query("dg_cm > 15")
+    dbh, height = rows["dg_cm"], rows["dominant_height_m"]
+    # Ruiz-Peinado et al. (2011), and their ratio of 0.285 for the roots.
+    above_kg = 0.0278 * dbh**2.115 * height**0.618 + 0.000381 * dbh**3.141 + 0.0129 * dbh**2.32
+    expected = rows["stems_ha"] * above_kg * 1.285 * 0.511 * 44 / 12 / 1000
+    unscaled = rows["co2_t_ha"] / results["rotation"]["co2_scale"][0]
+    assert list(unscaled) == pytest.approx(list(expected))
+
+
+def test_saplings_are_weighed_by_the_stand_model(projected):
+    sizes = {"stems_ha": 1500, "height_m": 5.5, "dbh_cm": 7.0, "vcc_m3": 0.0, "co2_kg": 16.0}
+    rotation = projected(inventory_of(polygon(age_years=15, **sizes), polygon("B")))["rotation"]
+    assert list(rotation["method"]) == ["M1", "inventory"]
+
+
+def test_checked_growth_is_the_published_times_the_factor_shown(projected):
+    inventory = inventory_of(polygon(age_years=40))
+    # By hand: Bravo-Oviedo et al. (2004) take ln G a ninth of the way to 4.746618 by 45 years.
+    now_m2_ha = basal_area_m2_ha(28, 500)
+    growth_m2_ha = math.exp(40 / 45 * math.log(now_m2_ha) + 5 / 45 * 4.746618) - now_m2_ha
+
+    def grown_m2_ha(results):
+        return results["yield_tables"].query("age_years == 45")["basal_area_m2_ha"].iloc[0]
+
+    published, checked = projected(inventory, growth="published"), projected(inventory)
+    assert grown_m2_ha(published) == pytest.approx(now_m2_ha + growth_m2_ha)
+    assert published["rotation"]["growth_factor"].isna().all()
+    assert notice(published, "growth_published").level == "warning"
+    factor = checked["rotation"]["growth_factor"][0]
+    assert factor != 1
+    assert grown_m2_ha(checked) == pytest.approx(now_m2_ha + factor * growth_m2_ha)
+    assert f"× {factor:.2f}" in notice(checked, "growth_corrected").en
+    assert any(f"G + {factor:g}*" in equation.formula for equation in checked.equations)
+
+
+def test_the_plots_choose_the_model_unless_the_user_does(projected):
+    inventory = inventory_of(polygon(species="Pinus sylvestris"))
+    usual = {"A": {"model": "sylvestris_delrio2006"}}
+    checked, published, named = (
+        projected(inventory, "Soria", **given)["rotation"].iloc[0]
+        for given in ({}, {"growth": "published"}, {"stands": usual})
+    )
+    assert checked["model"] == "sylvestris_galicia_dynamic"
+    assert "model_chosen_by_plots" in checked["flags"]
+    assert published["model"] == named["model"] == "sylvestris_delrio2006"
+    assert "model_chosen_by_plots" not in published["flags"] + named["flags"]
+
+
+def test_what_could_not_be_checked_is_named(projected):
+    """Maritime pine in Lugo is the Atlantic subspecies, and a proxy is not the species checked."""
+    names = (PINASTER, "Pinus radiata", "Pinus sylvestris", "Pinus canariensis")
+    inventory = inventory_of(*(polygon(name, name, 25) for name in names))
+    results = projected(inventory, "Lugo", species={names[3]: {"model": "halepensis_montero2001"}})
+    said = notice(results, "growth_unchecked").en
+    assert [name in said for name in names] == [True, True, False, True]
+    assert list(results["rotation"].dropna(subset="growth_factor")["species"]) == [names[2]]
+
+
+def test_each_variant_is_what_a_user_could_have_set(projected):
     inventory = inventory_of(polygon(species="Pinus pinea", age_years=55, height_m=11.0))
     results = projected(inventory)
-    row, others = results["rotation"].iloc[0], results["rotation_alternatives"]
-    assert row["co2_gain_low_t"] == others["co2_gain_t"].min() <= row["co2_gain_t"]
-    assert row["co2_gain_high_t"] == others["co2_gain_t"].max() > row["co2_gain_low_t"]
-    named = projected(inventory, stands={"A": {"model": "pinea_dynamic", "method": "M2"}})
-    gains = others.set_index(["model", "method"])["co2_gain_t"]
-    assert len(gains) == 4
-    assert named["rotation"]["co2_gain_t"][0] == gains["pinea_dynamic", "M2"]
+    settings = {
+        "as_planned": {},
+        "same_thinnings": {"thinnings": "30:700 40:400 55:200 65:150 90:75"},
+        "other_model": {"stands": {"A": {"model": "pinea_dynamic"}}},
+        "uncorrected_growth": {"growth": "published"},
+        "unthinned": {"thinnings": "none"},
+        "younger_stand": {"stands": {"A": {"age_years": 44}}},
+        "older_stand": {"stands": {"A": {"age_years": 66}}},
+    }
+    gains = {
+        variant: projected(inventory, **given)["rotation"]["co2_gain_t"][0]
+        for variant, given in settings.items()
+    }
+    tried = results["rotation_alternatives"].set_index("variant")["co2_gain_t"]
+    assert tried.to_dict() == pytest.approx(gains)
+    row = results["rotation"].iloc[0]
+    assert row[["co2_gain_low_t", "co2_gain_high_t"]].tolist() == [tried.min(), tried.max()]
+    assert row["co2_gain_felling_t"] == pytest.approx(gains["same_thinnings"])
+    assert row["co2_gain_felling_t"] + row["co2_gain_thinnings_t"] == pytest.approx(tried.iloc[0])
+    assert "inventory_error_unknown" in row["flags"]
+
+
+@pytest.mark.parametrize(
+    ("limits", "low", "high"),
+    [
+        ({"co2_est_t": 1000, "co2_lo90_t": 900, "co2_hi90_t": 1100}, 0.9, 1.1),
+        ({"co2_uncalibrated_lo_t": 300, "co2_uncalibrated_hi_t": 1500}, 0.5, 2.5),  # of 600 t
+    ],
+)
+def test_the_inventorys_error_widens_the_range(projected, limits, low, high):
+    """An early thinning in the extended rotation loses stock in the period, and gains later."""
+    inventory = inventory_of(polygon())
+    stands = inventory["stands"].assign(**limits)
+    given = {"thinnings": "none", "extended_thinnings": "45:450"}
+    results = projected(inventory.adding(stands=stands), **given)
+    row, tried = results["rotation_estate"].iloc[0], results["rotation_alternatives"]
+    gains, in_period = tried["co2_gain_t"], tried["co2_period_gain_t"]
+    assert in_period.min() < 0 < gains.min()
+    assert row["co2_gain_low_t"] == pytest.approx(low * gains.min())
+    assert row["co2_gain_high_t"] == pytest.approx(high * gains.max())
+    assert row["co2_period_gain_low_t"] == pytest.approx(high * in_period.min())
+    assert row["co2_today_low_t"] == pytest.approx(low * 600)
+    assert "inventory_error_unknown" not in row["flags"]
+
+
+def test_the_gain_in_the_period_is_the_mean_of_the_curve(projected):
+    inventory = inventory_of(polygon(), polygon("B", age_years=78))
+    results = projected(inventory, period_years=70)
+    stock = results["estate_stock_by_year"].set_index("years_ahead")
+    extra_t = (stock["co2_extended_t"] - stock["co2_base_t"]).loc[1:70]
+    assert list(stock["co2_extra_t"].loc[1:]) == list(extra_t)
+    gain_t = results["rotation_estate"]["co2_period_gain_t"][0]
+    assert gain_t == pytest.approx(extra_t.mean()) == stock["co2_period_gain_t"][70]
+    # A's rotations part at 75 years, 33 from now.
+    assert list(projected(inventory)["rotation_stands"]["co2_period_gain_t"] != 0) == [False, True]
+
+
+def test_it_is_a_scenario_until_the_owner_gives_the_thinnings(projected):
+    inventory = inventory_of(polygon(), polygon("B"))
+    partly = projected(inventory, stands={"A": {"thinnings": "50:300"}})
+    assert list(partly["rotation_stands"]["gain_basis"]) == ["owner_schedule", "scenario"]
+    assert partly["rotation_estate"]["gain_basis"][0] == "scenario"
+    assert notice(partly, "scenario").stand_id == "B"
+    assert notice(partly, "felling_age_assumed").stand_id == "A"
+    given = projected(inventory, thinnings="50:300", base_years=70)
+    assert given["rotation_estate"]["gain_basis"][0] == "owner_schedule"
+    assert given["rotation_estate"]["co2_gain_thinnings_t"][0] == 0
+    assert not {"scenario", "felling_age_assumed"} & {found.code for found in given.notices}
+    assert all(word in notice(given, "rotation_leaves_out").en for word in ("leakage", "fire"))
 
 
 def test_stock_by_calendar_year(projected):
@@ -241,9 +392,12 @@ def test_everything_delivered_is_in_the_glossary(projected):
     for name, table in results.tables.items():
         assert all(glossary.describes(name, column) for column in ["", *table.columns]), name
         coded = table.filter(["flags", "outcome", "model_status", "row_type", "rotation"])
+        coded = coded.join(table.filter(["gain_basis", "variant"]))
         codes = set(";".join(coded.stack().dropna()).split(";")) - {""}
         assert codes <= glossary.codes.keys()
-    assert "stand-in" in " ".join(equation.status for equation in results.equations)
+    assert "[g]" in " ".join(equation.status for equation in results.equations)
+    by_models = projected(inventory_of(polygon(species=names[0], age_years=25)), method="M2")
+    assert "stand-in" in " ".join(equation.status for equation in by_models.equations)
 
 
 def test_the_manuals_settings_project_every_stand(projected):

@@ -419,6 +419,11 @@ NARROWER_LEVELS = (
 ROTATION = [
     Case("rotation.year", 2031, distinct("projection", "stock_by_year", "year"),
          lambda before, after: after[:2] == [2031, 2032]),
+    # The pines' rotations part only after 45 years.
+    Case("rotation.period_years", 60, projected("co2_period_gain_t"),
+         lambda before, after: before == 0 < after),
+    Case("rotation.growth", "published", projected("flags"),
+         lambda before, after: "growth_corrected" in before and "growth_corrected" not in after),
     Case("rotation.stands.P.age_years", 45, projected("age_years"), becomes(45)),
     *(Case(f"{level}.model", "pinea_static", projected("model"), becomes("pinea_static"))
       for level in NARROWER_LEVELS),

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:
     settings, labels = flight.rotation, flight.species_labels
-    if settings == RotationSettings(year=settings.year):
+    harmless = settings.model_dump(include={"year", "period_years", "growth"})
+    if settings == RotationSettings(**harmless):
         return
     map_unreadable = parcels is None and flight.stands is not None  # its own check says why
     stands = None if map_unreadable else species_by_stand(flight, parcels)

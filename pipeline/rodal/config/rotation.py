@@ -37,7 +37,7 @@ class Management(Section):
     mortality: bool | None = None
     """Whether trees also die between thinnings; by default only in Eucalyptus nitens."""
     method: Annotated[Literal["M1", "M2"], _in_case(str.upper)] | None = None
-    """Biomass from the mean tree (M1) or from volume and wood density (M2)."""
+    """The model's own biomass, by mean tree (M1) or wood density (M2), not the inventory's."""
     zone: Annotated[Literal["coast", "inland"], _in_case(str.lower)] | None = None
     """Part of Galicia, for the two Atlantic models of Pinus pinaster."""
 
@@ -66,6 +66,10 @@ class RotationSettings(Management):
 
     year: int | None = Field(default=None, ge=1900, le=2200)
     """Calendar year of the flight; without it, stocks are given by years after the flight."""
+    period_years: int = Field(default=30, ge=1, le=200)
+    """Years after the flight over which `co2_period_gain_t` averages the extra stock."""
+    growth: Annotated[Literal["checked", "published"], _in_case(str.lower)] = "checked"
+    """`checked` chooses and corrects the models by remeasured plots; `published` does neither."""
     species: BySpecies = Field(default={})
     """Settings by species, in every stand."""
     stands: Annotated[dict[str, StandRotation], BeforeValidator(_entries)] = Field(default={})

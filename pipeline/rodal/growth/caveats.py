@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from rodal.growth.corrections import OLDEST_CHECKED_YEARS, Correction
 from rodal.growth.formula import Formula
 from rodal.growth.models import REPORT, Model, Range
 from rodal.growth.plan import Plan
@@ -74,6 +75,8 @@ def plan_flags(
 
 def _used(simulator: Simulator) -> Iterator[Formula]:
     names = ["height", "mean_height", "diameter", "initial_basal_area", "basal_area", "volume"]
+    if not simulator.gives_volume:
+        names = [name for name in names if name not in ("mean_height", "volume")]
     if simulator.mortality:
         names.append("survival")
     names += simulator.biomass_quantities
@@ -91,6 +94,10 @@ def equations_used(simulator: Simulator) -> list[Equation]:
             text += ", x = Dg^2*Hm"
         status = "; ".join(filter(None, (formula.mark, formula.note)))
         equations.append(Equation(column, applies_to, text, formula.source or model.source, status))
+    if simulator.correction:
+        equations.append(_correction_equation(simulator.correction, applies_to))
+    if simulator.weighing:  # the inventory lists the equations of its trees
+        return equations
     per_volume = _PER_VOLUME[simulator.biomass_quantities[0]]
     biomass = f"{simulator.method}: W = V*{per_volume}*(1 + {simulator.root_ratio.text})"
     return [
@@ -98,3 +105,10 @@ def equations_used(simulator: Simulator) -> list[Equation]:
         Equation("biomass_t_ha", applies_to, biomass, REPORT),
         Equation("co2_t_ha", applies_to, f"CO2 = W*{model.carbon_fraction}*44/12", REPORT),
     ]
+
+
+def _correction_equation(correction: Correction, applies_to: str) -> Equation:
+    formula = f"corrected next G = G + {correction.factor:g}*(next G - G)"
+    if correction.factor > 1:
+        formula += f", t <= {OLDEST_CHECKED_YEARS:g}"
+    return Equation("basal_area_m2_ha", applies_to, formula, correction.source)

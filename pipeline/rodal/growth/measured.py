@@ -9,6 +9,7 @@ from rodal.growth.plan import Plan
 from rodal.growth.rotations import Comparison, Stand, compare
 from rodal.growth.state import OutsideModel
 from rodal.growth.thinning import basal_area_m2_ha
+from rodal.growth.weighing import Weighing
 
 LARGE_SCALING = 1.25
 """Inventory over model, or the reverse, beyond which the model hardly describes the stand."""
@@ -18,7 +19,10 @@ _TARIFF_DG_CM = 10  # in a stand thinner than this, many trees are too small to 
 
 @dataclass(frozen=True)
 class Measured:
-    """Per hectare. What the inventory could not give is None."""
+    """Per hectare. What the inventory could not give is None.
+
+    Without a `weighing`, stocks are the stand model's own, scaled to these.
+    """
 
     age_years: float
     dominant_height_m: float
@@ -27,6 +31,7 @@ class Measured:
     volume_m3_ha: float | None
     biomass_t_ha: float
     co2_t_ha: float
+    weighing: Weighing | None = None
 
 
 def project(plan: Plan, measured: Measured) -> Comparison:
@@ -39,6 +44,7 @@ def project(plan: Plan, measured: Measured) -> Comparison:
         measured.volume_m3_ha if _has_volume(measured) else None,
         measured.biomass_t_ha,
         measured.co2_t_ha,
+        measured.weighing,
     )
     result = compare(plan, stand)
     # The equations fall short for small trees only, yet the factor would multiply the grown stand.
@@ -47,21 +53,30 @@ def project(plan: Plan, measured: Measured) -> Comparison:
     found = {
         "large_co2_scaling": _is_large(result.co2_scale),
         "large_volume_scaling": _is_large(result.volume_scale),
-        "volume_not_scaled": stand.volume_m3_ha is None,
+        "volume_not_scaled": stand.volume_m3_ha is None and result.simulator.gives_volume,
     }
     return result.flagged(*(flag for flag, holds in found.items() if holds))
 
 
 def alternatives(plan: Plan, measured: Measured) -> Iterator[tuple[Plan, Comparison | None]]:
     """The same stand, rotations and thinnings by each model and method of the plan's species."""
+    for other in other_plans(plan, measured):
+        yield other, project_if_possible(other, measured)
+
+
+def project_if_possible(plan: Plan, measured: Measured) -> Comparison | None:
+    try:
+        return project(plan, measured)
+    except OutsideModel:
+        return None
+
+
+def other_plans(plan: Plan, measured: Measured) -> Iterator[Plan]:
+    """The plan with each model of its species, and each method if the models do the weighing."""
     for name in model_names(plan.model.species):
         model = find_model(name, plan.model.zone)
-        for method in model.methods:
-            other = replace(plan, model=model, method=method)
-            try:
-                yield other, project(other, measured)
-            except OutsideModel:
-                yield other, None
+        for method in (plan.method,) if measured.weighing else model.methods:
+            yield replace(plan, model=model, method=method)
 
 
 def _has_volume(measured: Measured) -> bool:

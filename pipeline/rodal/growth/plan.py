@@ -6,6 +6,7 @@ from pathlib import Path
 from rodal.config.rotation import Management
 from rodal.config.thinning import Thinning
 from rodal.errors import InputError, Problem, problem
+from rodal.growth.corrections import Correction
 from rodal.growth.formula import Formula, read_formula
 from rodal.growth.models import Model
 
@@ -29,6 +30,7 @@ class Plan:
     extended: Rotation
     thinnings_inferred: bool
     root_ratio: str | float = "report"
+    correction: Correction | None = None
 
     @property
     def rotations(self) -> dict[str, Rotation]:

@@ -17,11 +17,13 @@ from rodal.growth.caveats import plan_flags, row_flags
 from rodal.growth.plan import Plan
 from rodal.growth.simulation import Row, Simulator
 from rodal.growth.state import OutsideModel, State
+from rodal.growth.weighing import INVENTORY, Weighing
 
 YIELD_COLUMNS = (
     "rotation", "age_years", "row_type", "dominant_height_m", "mean_height_m", "stems_ha", "dg_cm",
     "basal_area_m2_ha", "volume_m3_ha", "biomass_t_ha", "co2_t_ha", "flags",
 )  # fmt: skip
+_MOST_BEYOND_EQUATIONS = 0.25  # of the basal area; a few large trees are found in any stand
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Stand:
     volume_m3_ha: float | None = None
     biomass_t_ha: float | None = None
     co2_t_ha: float | None = None
+    weighing: Weighing | None = None
 
 
 @dataclass(frozen=True)
@@ -84,9 +87,10 @@ class Cycle:
         """The stock after any thinning at that age. Past the felling, the cycle starts again."""
         length = self.ages_years[-1]
         within = ages_years - length * np.maximum(np.ceil(ages_years / length - 1e-9) - 1, 0)
-        before_cut = np.append(np.diff(self.ages_years) == 0, False)
-        knots = np.append(0, self.ages_years - 1e-6 * before_cut)
-        return np.asarray(np.interp(within, knots, np.append(0, self.values("co2_t_ha"))))
+        ages, stocks = np.append(0, self.ages_years), np.append(0, self.values("co2_t_ha"))
+        row = np.searchsorted(ages[:-1], within + 1e-9) - 1  # of a thinning's two, the second
+        share = (within - ages[row]) / (ages[row + 1] - ages[row])
+        return np.asarray(stocks[row] + share * (stocks[row + 1] - stocks[row]))
 
 
 def time_mean(ages_years: NDArray[np.float64], stocks: NDArray[np.float64]) -> float:
@@ -106,6 +110,21 @@ class Comparison:
     @property
     def gain_co2_t_ha(self) -> float:
         return self.cycles["extended"].time_mean() - self.cycles["base"].time_mean()
+
+    @property
+    def method(self) -> str:
+        return INVENTORY if self.simulator.weighing else self.plan.method
+
+    def period_gains_co2_t_ha(self, years: int) -> NDArray[np.float64]:
+        """For periods of 0 to `years` from the stand's start: the mean extra stock of their years.
+
+        A plain mean, so that it can be checked against the stocks by year.
+        """
+        base, extended = self.cycles["base"], self.cycles["extended"]
+        start_years = next(row.state.t for row in base.rows if row.row_type != "past")
+        ahead = np.arange(1.0, years + 1)
+        extra = extended.co2_at(start_years + ahead) - base.co2_at(start_years + ahead)
+        return np.append(0, np.cumsum(extra) / ahead)
 
     @cached_property
     def flags(self) -> tuple[str, ...]:
@@ -138,7 +157,10 @@ def compare(plan: Plan, stand: Stand | None = None) -> Comparison:
         stand.site_index_m or model.site_index_m, model.site_age_years
     )
     mortality = plan.mortality and "survival" in model.equations
-    simulator = Simulator(model, site_index_m, plan.method, plan.root_formula, mortality)
+    weighing = stand.weighing
+    simulator = Simulator(
+        model, site_index_m, plan.method, plan.root_formula, mortality, plan.correction, weighing
+    )
     age_years = model.start_years if stand.age_years is None else stand.age_years
     if age_years > plan.base.years:
         raise OutsideModel(
@@ -148,18 +170,38 @@ def compare(plan: Plan, stand: Stand | None = None) -> Comparison:
     measured = stand.age_years is not None
     past = _past_rows(simulator, start, plan.base.thinnings) if measured else []
 
-    co2_per_biomass = model.carbon_fraction * CO2_PER_CARBON
-    volume_scale = stand.volume_m3_ha / start.V if stand.volume_m3_ha else 1.0
-    biomass_scale = stand.biomass_t_ha / start.W if stand.biomass_t_ha else 1.0
-    co2_scale = stand.co2_t_ha / (start.W * co2_per_biomass) if stand.co2_t_ha else biomass_scale
-    cycles = {}
+    rows = {}
     for name, rotation in plan.rotations.items():
         to_come = [cut for cut in rotation.thinnings if not measured or cut.age_years > age_years]
         first, *rest = simulator.run(start, rotation.years, to_come)
-        rows = [*past, replace(first, row_type="today") if measured else first, *rest]
-        cycles[name] = Cycle(rows, volume_scale, biomass_scale, co2_per_biomass * co2_scale)
+        rows[name] = [*past, replace(first, row_type="today") if measured else first, *rest]
+    if weighing:
+        rows = _weighed(rows, weighing)
+        start = rows["base"][len(past)].state
+
+    co2_per_biomass = (weighing or model).carbon_fraction * CO2_PER_CARBON
+    volume_scale = stand.volume_m3_ha / start.V if stand.volume_m3_ha and start.V else 1.0
+    biomass_scale = stand.biomass_t_ha / start.W if stand.biomass_t_ha else 1.0
+    co2_scale = stand.co2_t_ha / (start.W * co2_per_biomass) if stand.co2_t_ha else biomass_scale
+    cycles = {
+        name: Cycle(cycle_rows, volume_scale, biomass_scale, co2_per_biomass * co2_scale)
+        for name, cycle_rows in rows.items()
+    }
     flags = plan_flags(plan, simulator, start, stand.basal_area_m2_ha is not None, measured)
     return Comparison(plan, simulator, cycles, co2_scale, volume_scale, flags)
+
+
+def _weighed(rows: dict[str, list[Row]], weighing: Weighing) -> dict[str, list[Row]]:
+    """Both rotations in one call, which costs far more than its rows do."""
+    states = list(dict.fromkeys(row.state for cycle in rows.values() for row in cycle))
+    stocked = dict(zip(states, weighing.stocked(states), strict=True))
+    beyond = {s for s in states if weighing.share_beyond_equations(s) > _MOST_BEYOND_EQUATIONS}
+
+    def weighed(row: Row) -> Row:
+        flags = ("trees_beyond_equations",) if row.state in beyond else ()
+        return Row(stocked[row.state], row.row_type, (*row.flags, *flags))
+
+    return {name: [weighed(row) for row in cycle] for name, cycle in rows.items()}
 
 
 def _past_rows(simulator: Simulator, today: State, cuts: Sequence[Thinning]) -> list[Row]:

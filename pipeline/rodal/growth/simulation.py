@@ -8,10 +8,12 @@ from functools import cached_property
 from rodal.config.thinning import Thinning
 from rodal.glossary.terms import phrase
 from rodal.growth import thinning
+from rodal.growth.corrections import Correction
 from rodal.growth.curves import solve
 from rodal.growth.formula import Formula
 from rodal.growth.models import Model
 from rodal.growth.state import OutsideModel, State
+from rodal.growth.weighing import Weighing
 
 BASIC_PER_AIR_DRY_DENSITY = 0.828
 """Vieilledent et al. (2018)."""
@@ -28,16 +30,27 @@ class Row:
 
 @dataclass(frozen=True)
 class Simulator:
-    """A model on one site. Its methods raise OutsideModel where the equations break down."""
+    """A model on one site. Its methods raise OutsideModel where the equations break down.
+
+    With a `weighing`, the stocks that it gives are left NaN, to be weighed for all rows at once.
+    """
 
     model: Model
     site_index_m: float
     method: str
     root_ratio: Formula
     mortality: bool = False
+    correction: Correction | None = None
+    weighing: Weighing | None = None
+
+    @property
+    def gives_volume(self) -> bool:
+        return not (self.weighing and self.weighing.gives_volume)
 
     @property
     def biomass_quantities(self) -> tuple[str, ...]:
+        if self.weighing:
+            return ()
         if self.method == "M2":
             return ("wood_density", "crown_share")
         if "tree_biomass" in self.model.equations:
@@ -77,9 +90,13 @@ class Simulator:
     def stocked(self, stand: State) -> State:
         """The stand with its mean height, volume and biomass worked out."""
         equations = self.model.equations
+        if not self.gives_volume:
+            return stand
         if "mean_height" in equations:
             stand = replace(stand, Hm=equations["mean_height"](stand))
         stand = replace(stand, V=equations["volume"](stand))
+        if self.weighing:
+            return stand
         value = {name: equations[name](stand) for name in self.biomass_quantities}
         crown_share = value.get("crown_share", 0)
         if crown_share > _LARGEST_CROWN_SHARE:
@@ -108,8 +125,13 @@ class Simulator:
         if self.mortality:
             later = replace(later, N=equations["survival"](stand, age_years))
         if self.model.dynamic:
-            return self.stocked(replace(later, G=equations["basal_area"](stand, age_years)))
-        return self.stocked(replace(later, G=self._in_proportion(stand, later)))
+            basal_area = equations["basal_area"](stand, age_years)
+        else:
+            basal_area = self._in_proportion(stand, later)
+        if self.correction and basal_area > stand.G:
+            factor = self.correction.factor_between(stand.t, age_years)
+            basal_area = stand.G + factor * (basal_area - stand.G)
+        return self.stocked(replace(later, G=basal_area))
 
     def _thinned(self, stand: State, cut: Thinning) -> Row:
         flags: tuple[str, ...] = ()

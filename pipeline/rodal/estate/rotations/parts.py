@@ -2,17 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
+from rodal.allometry.stocks import Allometry
 from rodal.allometry.sums import sum_trees
+from rodal.allometry.tariffs import MIN_DBH_CM
 from rodal.config.rotation import RotationSettings
 from rodal.estate.handovers import Inventory
 from rodal.estate.parcels import with_ages
 from rodal.growth.measured import Measured
 from rodal.growth.plan import Plan
 from rodal.growth.rotations import Comparison
+from rodal.growth.thinning import basal_area_m2_ha
+from rodal.growth.weighing import Spread, Weighing
+
+SIZE_COLUMNS = ["parcel", "dbh_cm", "height_m"]
+"""All that is read of the trees, unless `differs_in_age`."""
 
 # Each value per hectare, and the plot-corrected total that replaces it.
 _ESTIMATES = {
@@ -22,6 +30,11 @@ _ESTIMATES = {
     "biomass_t_ha": "biomass_est_t",
     "co2_t_ha": "co2_est_t",
 }
+# A stand's CO₂ with its limits: the interval from plots, and the range of a stand without any.
+_STOCK_LIMITS = (
+    ["co2_est_t", "co2_lo90_t", "co2_hi90_t"],
+    ["co2_t", "co2_uncalibrated_lo_t", "co2_uncalibrated_hi_t"],
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,7 @@ class StandPart:
     """`age_years` is NaN when unknown. `measured` is None without trees or their carbon.
 
     `corrected_share` is the share of its flown area whose stratum has field plots.
+    `stock_limits` are the least and the most CO₂ that its stand may hold, over the inventory's.
     """
 
     stand_id: str
@@ -37,17 +51,31 @@ class StandPart:
     flown_ha: float
     measured: Measured | None
     corrected_share: float
+    stock_limits: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    """A projection tried for the range. It has no result if it lies outside its model."""
+
+    name: str
+    plan: Plan
+    result: Comparison | None
 
 
 @dataclass(frozen=True)
 class Projection:
-    """What became of one part. `reason` says why it lies outside its model."""
+    """What became of one part. `reason` says why it lies outside its model.
+
+    `felling_gain_co2_t_ha` is its gain with the base rotation's thinnings in both rotations.
+    """
 
     part: StandPart
     outcome: str
     plan: Plan | None = None
     result: Comparison | None = None
-    alternatives: tuple[tuple[Plan, Comparison | None], ...] = ()
+    cases: tuple[Case, ...] = ()
+    felling_gain_co2_t_ha: float = math.nan
     reason: str = ""
 
 
@@ -57,8 +85,14 @@ def differs_in_age(parcels: pd.DataFrame) -> bool:
     return bool((ages > 1).any())
 
 
-def parts_of(inventory: Inventory, settings: RotationSettings) -> Iterator[StandPart]:
-    parcels = with_ages(inventory.parcels, settings.stands)
+def parts_of(
+    inventory: Inventory, settings: RotationSettings, allometry: Allometry
+) -> Iterator[StandPart]:
+    parcels = inventory.parcels.assign(age_known=inventory.parcels["age_years"].notna())
+    parcels = with_ages(parcels, settings.stands)
+    stands = inventory["stands"].set_index("stand_id")
+    trees = inventory["trees"]
+    rows_by_parcel = trees.groupby("parcel").indices
     for _, sums in with_ages(inventory["stand_species"], settings.stands).iterrows():
         stand_id, species = sums["stand_id"], sums["species"]
         if pd.isna(species):
@@ -67,10 +101,40 @@ def parts_of(inventory: Inventory, settings: RotationSettings) -> Iterator[Stand
         members = parcels[(parcels["stand_id"] == stand_id) & (parcels["species"] == species)]
         by_age = members.groupby("age_years", dropna=False)
         for age_years, polygons in by_age:
-            part_sums = sums if by_age.ngroups == 1 else _sums(inventory["trees"], polygons)
+            rows = [rows_by_parcel.get(parcel, np.arange(0)) for parcel in polygons["parcel"]]
+            part_trees = trees.iloc[np.concatenate(rows)]
+            part_sums = sums if by_age.ngroups == 1 else _sums(part_trees, polygons)
             measured = _measured(part_sums, polygons, age_years)
-            share = _corrected_share(polygons)
-            yield StandPart(stand_id, species, age_years, part_sums["flown_ha"], measured, share)
+            if measured and not _of_saplings(measured):
+                spread = Spread.of_trees(part_trees["dbh_cm"], part_trees["height_m"])
+                age_known = bool(polygons["age_known"].all())
+                measured = replace(
+                    measured, weighing=Weighing(allometry, species, spread, age_known)
+                )
+            yield StandPart(
+                stand_id,
+                species,
+                age_years,
+                part_sums["flown_ha"],
+                measured,
+                _corrected_share(polygons),
+                _stock_limits(stands.loc[stand_id]),
+            )
+
+
+def _of_saplings(measured: Measured) -> bool:
+    """Their diameters say too little of the trees that they will become."""
+    return (measured.basal_area_m2_ha or 0) < basal_area_m2_ha(MIN_DBH_CM, measured.stems_ha)
+
+
+def _stock_limits(stand: pd.Series) -> tuple[float, float] | None:
+    """The wider, for a stand that has both an interval and a range."""
+    ratios = []
+    for columns in _STOCK_LIMITS:
+        co2_t, low_t, high_t = stand.reindex(columns).astype(float)
+        if co2_t > 0 and math.isfinite(low_t + high_t):
+            ratios += [low_t / co2_t, high_t / co2_t]
+    return (min(1, *ratios), max(1, *ratios)) if ratios else None
 
 
 def _corrected_share(polygons: pd.DataFrame) -> float:
@@ -79,8 +143,7 @@ def _corrected_share(polygons: pd.DataFrame) -> float:
 
 
 def _sums(trees: pd.DataFrame, polygons: pd.DataFrame) -> pd.Series:
-    members = trees[trees["parcel"].isin(polygons["parcel"])]
-    return sum_trees(members, polygons)["stand_species"].iloc[0]
+    return sum_trees(trees, polygons)["stand_species"].iloc[0]
 
 
 def _measured(sums: pd.Series, polygons: pd.DataFrame, age_years: float) -> Measured | None:

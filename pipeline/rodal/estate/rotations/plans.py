@@ -1,12 +1,14 @@
 """Which model, rotations and thinnings the settings give each species of each stand."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from rodal.allometry.provinces import Province
 from rodal.allometry.species import find_species
 from rodal.config.rotation import Management, RotationSettings, SpeciesRotation, StandRotation
 from rodal.glossary.terms import phrase
-from rodal.growth.models import default_model, find_model
+from rodal.growth.corrections import Correction, checked_model, correction_for
+from rodal.growth.models import Model, default_model, find_model
 from rodal.growth.plan import Plan, make_plan
 
 
@@ -43,6 +45,42 @@ def _of(by_species: Mapping[str, SpeciesRotation], species: str) -> Management:
     return next(matching, Management())
 
 
+@dataclass(frozen=True)
+class Planner:
+    """Makes the plans of one species in one stand. `checked` is `rotation.growth: checked`."""
+
+    stand_id: str
+    species: str
+    province: Province | None
+    given: SpeciesRotation
+    model: Model
+    checked: bool
+
+    @property
+    def chosen_by_plots(self) -> bool:
+        usual = default_model(self.species, self.province)
+        return self.given.model is None and self.model.name != usual
+
+    def correction(self, model: Model) -> Correction | None:
+        return correction_for(model.name, self.species, self.province) if self.checked else None
+
+    def plan_at(self, age_years: float) -> Plan:
+        source = phrase("source_rotation", species=self.species, stand_id=self.stand_id)
+        plan = make_plan(self.model, self.given, age_years, source)
+        return replace(plan, correction=self.correction(self.model))
+
+
+def planner_for(
+    settings: RotationSettings, province: Province | None, stand_id: str, species: str
+) -> Planner | None:
+    """None if the species has no model and none is named for it."""
+    given, checked = settings_for(settings, stand_id, species), settings.growth == "checked"
+    name = given.model or (checked_model if checked else default_model)(species, province)
+    if name is None:
+        return None
+    return Planner(stand_id, species, province, given, find_model(name, given.zone), checked)
+
+
 def plan_for(
     settings: RotationSettings,
     province: Province | None,
@@ -50,10 +88,5 @@ def plan_for(
     species: str,
     age_years: float = 0,
 ) -> Plan | None:
-    """None if the species has no model and none is named for it."""
-    management = settings_for(settings, stand_id, species)
-    name = management.model or default_model(species, province)
-    if name is None:
-        return None
-    source = phrase("source_rotation", species=species, stand_id=stand_id)
-    return make_plan(find_model(name, management.zone), management, age_years, source)
+    planner = planner_for(settings, province, stand_id, species)
+    return planner.plan_at(age_years) if planner else None
