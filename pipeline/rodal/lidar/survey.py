@@ -86,7 +86,9 @@ def sample_blocks(blocks: Integers, read: Callable[[int, int], Keys]) -> list[Sa
     golden_order = np.argsort(np.arange(len(blocks)) * (np.sqrt(5) - 1) / 2 % 1)
     samples: list[Sample] = []
     for row, column in blocks[golden_order[:MOST_SAMPLED_BLOCKS]].tolist():
-        samples.append(_sample_block(read(row, column)))
+        if len(keys := read(row, column)) == 0:  # its points were moved out with their strip
+            continue
+        samples.append(_sample_block(keys))
         n_points = sum(sample.points for sample in samples)
         if len(samples) >= ENOUGH_BLOCKS and n_points > ENOUGH_POINTS:
             break

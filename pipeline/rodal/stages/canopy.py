@@ -13,6 +13,7 @@ from rodal.lidar.coverage import LAYERS
 from rodal.notices import Notice
 from rodal.work.flight_files import count_jobs, load_clouds, load_survey, nothing_flown
 from rodal.work.store import save_results
+from rodal.work.strips import load_strip_results
 from rodal.work.tile_files import load_tiles
 
 
@@ -43,4 +44,5 @@ def run(flight: Flight) -> None:
     canopy = Canopy(
         notices=notices, parcels=parcels, flown=flown, candidates=candidates, heights=heights
     )
+    canopy = canopy.including(load_strip_results(flight))
     save_results(canopy.including(flight_quality(parcels, sums)), flight.work / "canopy")

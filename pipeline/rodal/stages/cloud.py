@@ -9,15 +9,20 @@ from rodal.config.flight import Flight
 from rodal.files.atomic import replacing
 from rodal.inputs.clouds.formats import EXPORT_SOFTWARE
 from rodal.inputs.clouds.pdal_bridge import to_copc
-from rodal.inputs.clouds.points import read_records
+from rodal.inputs.clouds.points import origins_in, read_records
 from rodal.outputs.classified_cloud import Labeller, write_classified_cloud
 from rodal.work.flight_files import cloud_name, count_exports, load_clouds, read_survey, share
+from rodal.work.strips import load_strips
 
 
 def run(flight: Flight, part: int) -> None:
     clouds, survey = load_clouds(flight), read_survey(flight)
-    spans = share(clouds, part, count_exports(flight, clouds))
-    chunks = (chunk for span in spans for chunk in read_records(*span))
+    strips = load_strips(flight)
+    chunks = (
+        (strips.corrected(points, origins_in(records, clouds.files.index(file))), records)
+        for file, start, stop in share(clouds, part, count_exports(flight, clouds))
+        for points, records in read_records(file, start, stop)
+    )
     stems = pq.read_table(flight.work / "inventory" / "trees.parquet", columns=["x", "y"])
     crowns = pq.read_table(flight.work / "inventory" / "crowns.parquet", columns=["geometry"])
     with ExitStack() as stack:

@@ -3,6 +3,7 @@
 from rodal.config.flight import Flight
 from rodal.lidar.layout import plan_tiles, share_out
 from rodal.lidar.survey import checked_bounds_m, choose_recipe, sample_blocks, without_strays
+from rodal.work.aligning import aligned
 from rodal.work.flight_files import (
     Survey,
     count_jobs,
@@ -17,7 +18,7 @@ from rodal.work.scratch import Scratch
 def run(flight: Flight) -> None:
     clouds = load_clouds(flight)
     jobs = count_jobs(clouds)
-    scratch = Scratch.of_parts(flight.work / "points", jobs)
+    scratch = aligned(Scratch.of_parts(flight.work / "points", jobs), clouds, flight)
     blocks, points = without_strays(*scratch.blocks())
     if len(blocks) == 0:
         raise nothing_flown(clouds)

@@ -14,7 +14,7 @@ from rodal.lidar.strips.network import Overlaps, Solution, solve
 from rodal.lidar.strips.origins import FILE_SHIFT, ROW, Block, Origins, Sightings, Strips
 from rodal.lidar.strips.pairs import Groups, measure_overlap
 from rodal.lidar.strips.passes import Passes, distinct_sightings, find_passes
-from rodal.lidar.strips.samples import Sampler, meetings
+from rodal.lidar.strips.samples import Sampler, meetings, shuffled
 from rodal.lidar.strips.seams import Contact, Seam, contacts_of, measure_seam
 from rodal.lidar.strips.sorties import MOST_CONTACTS, group_files
 
@@ -58,7 +58,7 @@ def align(
     blocks, present = distinct_sightings(passes.pieces.blocks, strip_of_piece[pieces])
     sampler = Sampler(read_block, strips.strip_of)
     overlaps, linked = _overlaps(sampler, blocks, present, len(identities))
-    solution = solve(overlaps, np.bincount(present), identities % len(names))
+    solution = solve(overlaps, _areas(sampler, blocks, present, overlaps), identities % len(names))
 
     moves = solution.applied[:, None] & correcting
     shifts_mm = np.where(moves, np.rint(solution.shifts_m * 1000), 0).astype(np.int64)
@@ -107,7 +107,7 @@ def _overlaps(
         linked = linked_up.together(*pair) and (hopeless or linked_across.together(*pair))
         if linked and fewest_tries >= PARTNERS_PER_STRIP:
             continue
-        places = ((block, *pair) for block in shared[pair])
+        places = [(block, *pair) for block in shared[pair]]
         if (overlap := measure_overlap(sampler, places, BLOCKS_PER_PAIR)) is None:
             continue
         overlaps[pair] = overlap
@@ -117,6 +117,16 @@ def _overlaps(
         if np.isfinite(overlap.up.error_m):
             linked_up.join(*pair)
     return dict(sorted(overlaps.items())), linked_up
+
+
+def _areas(sampler: Sampler, blocks: Origins, present: Integers, overlaps: Overlaps) -> Floats:
+    """In blocks. For the strips that were compared, a sample shows how full those are."""
+    areas = np.bincount(present).astype(float)
+    order = shuffled(blocks)
+    for strip in np.unique(list(overlaps)).tolist():
+        some = blocks[order][present[order] == strip][: 2 * BLOCKS_PER_PAIR].tolist()
+        areas[strip] *= np.mean([sampler.sample(block, strip).cover > 0 for block in some])
+    return areas
 
 
 def _steps(

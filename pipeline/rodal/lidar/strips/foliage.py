@@ -25,7 +25,6 @@ SEARCH_M = 0.6  # from the surfaces' estimate
 KERNEL_REACH = 3  # in kernel widths
 ABOVE_FLOOR_M = 1.0
 FLOOR_CELL_M = 2
-MOST_PROBES = 8000
 FEWEST_VECTORS = 300
 STEPS = 4
 LEAST_SHARPNESS = 0.01  # of the peak, in its flattest direction
@@ -37,7 +36,7 @@ class Match(NamedTuple):
     error_up_m: float
 
 
-def match_foliage(patches: Sequence[Patch], across_m: Floats) -> Match | None:
+def match_foliage(patches: Sequence[Patch], across_m: Floats, n_probes: int) -> Match | None:
     """Within SEARCH_M of `across_m`. None if the returns show no clear peak there."""
     points_m2 = float(np.median([patch.points_m2 for patch in patches]))
     kernel_m = max(FINEST_KERNEL_M, KERNEL_SPACINGS / np.sqrt(points_m2))
@@ -50,7 +49,7 @@ def match_foliage(patches: Sequence[Patch], across_m: Floats) -> Match | None:
 
     vectors, squares = [], []
     for number, (first_m, second_m) in enumerate(clouds):
-        probes_m = _probes(first_m, second_m, MOST_PROBES // len(clouds))
+        probes_m = _probes(first_m, second_m, n_probes // len(clouds))
         probes_m[2] += up_m
         found_m, probe = _vectors(probes_m, first_m, reach_m)
         vectors.append(found_m)

@@ -11,6 +11,7 @@ from rodal.lidar.strips.pairs import SIGNIFICANT_ERRORS, Groups, Overlap
 # Judgements: smaller shifts are not worth moving a strip for, however certain.
 LEAST_ACROSS_M = 0.05
 LEAST_UP_M = 0.015
+NEARLY_AS_CENTRAL = 1.25
 
 Overlaps = dict[tuple[int, int], Overlap]
 
@@ -31,7 +32,7 @@ class _Fit(NamedTuple):
     local_errors_m: Floats  # against the strip's neighbours
 
 
-def solve(overlaps: Overlaps, areas: Integers, sorties: Integers) -> Solution:
+def solve(overlaps: Overlaps, areas: Floats, sorties: Integers) -> Solution:
     """The strips' `areas` and `sorties` serve to choose the one to hold fixed."""
     pairs = np.array(list(overlaps), int).reshape(-1, 2)
     found = list(overlaps.values())
@@ -81,13 +82,18 @@ def _leaders(groups: Integers, preference: Integers) -> Integers:
     return preference[firsts][np.searchsorted(labels, groups)]
 
 
-def _most_central_first(shifts_m: Floats, areas: Integers, groups: Integers) -> Integers:
-    """By how much ground would have to move, and how far, to meet each strip."""
+def _most_central_first(shifts_m: Floats, areas: Floats, groups: Integers) -> Integers:
+    """By how much ground would have to move, and how far, to meet each strip.
+
+    Among those that are nearly as good as the best, the first is preferred.
+    """
     burden = np.zeros(len(areas))
     for strip, group in enumerate(groups):
         members = groups == group
         burden[strip] = areas[members] @ np.linalg.norm(shifts_m[members] - shifts_m[strip], axis=1)
-    return np.argsort(burden.round(6), kind="stable")
+    least = np.full(len(areas), np.inf)
+    np.minimum.at(least, groups, burden)
+    return np.argsort(np.maximum(burden, NEARLY_AS_CENTRAL * least[groups]), kind="stable")
 
 
 def _fitted(pairs: Integers, offsets_m: Floats, errors_m: Floats, preference: Integers) -> _Fit:

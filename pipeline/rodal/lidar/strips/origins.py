@@ -54,8 +54,10 @@ def origins_of(file_number: int, source_id: Integers, gps_time_s: Floats | None)
     origins <<= SOURCE_SHIFT
     origins |= min(file_number, LAST_FILE) << FILE_SHIFT
     if gps_time_s is not None:
-        bounded_s = np.fmin(np.fmax(gps_time_s, -(2.0**62)), 2.0**62)  # also ends every NaN
-        origins |= bounded_s.astype(np.int64) & SECOND_BITS
+        with np.errstate(invalid="ignore"):  # times that are no numbers all become one second
+            seconds = gps_time_s.astype(np.int64)
+        seconds &= SECOND_BITS
+        origins |= seconds
     return origins
 
 

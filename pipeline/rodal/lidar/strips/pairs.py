@@ -1,7 +1,6 @@
 """Compare two strips or files wherever they overlap, and judge the result."""
 
-from collections.abc import Iterable
-from itertools import islice
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,9 @@ SIGNIFICANT_ERRORS = 3
 VIEW_BIAS_M = 0.2  # of an offset from the surfaces alone; see `foliage`
 FOLIAGE_ERROR_M = 0.03  # of a step measured on plants, which sway and grow
 TRIES_PER_PATCH = 4
+FIRST_LOOK_BLOCKS = 2
+PROBES_PER_BLOCK = 1000
+LEAST_DRIFT_ACROSS_M, LEAST_DRIFT_UP_M = 0.3, 0.05
 SAME_POINTS_ERROR_M = 1e-4
 
 
@@ -37,6 +39,17 @@ class Overlap(NamedTuple):
         return max(self.across_m, abs(self.up.shift_m)) > LARGEST_SHIFT_M or bool(self.up.fault)
 
     @property
+    def plainly_agrees(self) -> bool:
+        across, up = self.across, self.up
+        return (
+            max(self.across_m, 2 * across.error_m) <= TOLERANCE_ACROSS_M
+            and max(abs(up.shift_m), up.error_m) <= TOLERANCE_UP_M
+            and across.scatter_m <= LEAST_DRIFT_ACROSS_M
+            and up.scatter_m <= LEAST_DRIFT_UP_M
+            and not self.too_far
+        )
+
+    @property
     def disagrees(self) -> bool:
         """Whether the offset is both certain and large enough to matter."""
         across_m = TOLERANCE_ACROSS_M + SIGNIFICANT_ERRORS * self.across.error_m
@@ -45,26 +58,45 @@ class Overlap(NamedTuple):
 
 
 def measure_overlap(
-    sampler: Sampler, places: Iterable[tuple[int, int, int]], n_blocks: int
+    sampler: Sampler, places: Sequence[tuple[int, int, int]], n_blocks: int
 ) -> Overlap | None:
-    """On about `n_blocks` of the places, each a block and two groups. None without overlap."""
-    patches: list[Patch] = []
-    area_m2 = 0.0
-    for place in islice(places, TRIES_PER_PATCH * n_blocks):
-        if (patch := sampler.patch(*place)) is None:
-            continue
-        patches.append(patch)
-        area_m2 += patch.overlap_m2
-        if area_m2 >= n_blocks * BLOCK_M**2 or len(patches) == 2 * n_blocks:
-            break
+    """On about `n_blocks` of the places, each a block and two groups. None without overlap.
+
+    Most strips agree, and a first look at fewer points is enough to show it.
+    """
+    places = places[: TRIES_PER_PATCH * n_blocks]
+    patches = _patches(sampler, places, FIRST_LOOK_BLOCKS)
     if not patches:
         return None
+    overlap = _measured(patches, FIRST_LOOK_BLOCKS)
+    if overlap.plainly_agrees:
+        return overlap
+    return _measured(_patches(sampler, places, n_blocks), n_blocks)
+
+
+def _patches(
+    sampler: Sampler, places: Sequence[tuple[int, int, int]], n_blocks: int
+) -> list[Patch]:
+    patches: list[Patch] = []
+    for place in places:
+        if patch := sampler.patch(*place):
+            patches.append(patch)
+        area_m2 = sum(patch.overlap_m2 for patch in patches)
+        if area_m2 >= n_blocks * BLOCK_M**2 or len(patches) == 2 * n_blocks:
+            break
+    return patches
+
+
+def _measured(patches: Sequence[Patch], n_blocks: int) -> Overlap:
+    area_m2 = sum(patch.overlap_m2 for patch in patches)
     if all(patch.repeated for patch in patches):
         same = Across(np.zeros(2), SAME_POINTS_ERROR_M), Up(0.0, SAME_POINTS_ERROR_M)
         return Overlap(*same, area_m2, repeated=True)
 
     across = measure_across(patches)
-    match = match_foliage(patches, across.shift_m) if np.isfinite(across.error_m) else None
+    match = None
+    if np.isfinite(across.error_m):
+        match = match_foliage(patches, across.shift_m, PROBES_PER_BLOCK * n_blocks)
     surface_error_m = float(np.hypot(across.error_m, VIEW_BIAS_M))
     if match and match.error_across_m < surface_error_m:
         across = across._replace(shift_m=match.shift_m[:2], error_m=match.error_across_m)

@@ -33,6 +33,7 @@ class Sample(NamedTuple):
 
     xyz_m: Floats  # three rows, from the block's corner
     tickets: Keys  # ascending, and equal only for the same position
+    cover: Integers
 
 
 class Patch(NamedTuple):
@@ -59,12 +60,13 @@ class Sampler:
         keys = np.asarray(tickets * np.uint64(_UNSCRAMBLE) << packing.PLACE_SHIFT, np.uint64)
         xyz_m = np.array(packing.positions_mm(keys), np.float32) / 1000
         solid = _solid(xyz_m)
-        return Sample(xyz_m.compress(solid, axis=1), tickets[solid])
+        xyz_m = xyz_m.compress(solid, axis=1)
+        return Sample(xyz_m, tickets[solid], cover(xyz_m))
 
     def patch(self, block: int, first: int, second: int) -> Patch | None:
         """None if the two hardly overlap there."""
         samples = self.sample(block, first), self.sample(block, second)
-        counts = np.array([cover(sample.xyz_m) for sample in samples])
+        counts = np.array([sample.cover for sample in samples])
         shared = counts.min(axis=0) > 0
         # Strips that merely abut share the cells along their seam.
         inner = swept(shared, 1, np.logical_and)

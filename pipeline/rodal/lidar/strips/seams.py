@@ -84,8 +84,11 @@ def _stations(sampler: Sampler, contact: Contact) -> list[tuple[float, float]] |
     """The step of the ground and that of the treetops, every few metres along the seam."""
     north, east = block_place(contact.second_block - contact.first_block)
     corner_m = np.array([[east], [north], [0]]) * BLOCK_M
-    first_m = _floor_and_top(sampler.sample(contact.first_block, contact.first).xyz_m)
-    second_m = _floor_and_top(sampler.sample(contact.second_block, contact.second).xyz_m)
+    first = sampler.sample(contact.first_block, contact.first)
+    second = sampler.sample(contact.second_block, contact.second)
+    if min(np.count_nonzero(first.cover), np.count_nonzero(second.cover)) == 0:
+        return None
+    first_m, second_m = _floor_and_top(first.xyz_m), _floor_and_top(second.xyz_m)
     second_m[:3] += corner_m
     apart_m = np.hypot(*(first_m[:2, :, None] - second_m[:2, None, :]))
     near_first, near_second = np.nonzero(apart_m <= TOUCHING_M)

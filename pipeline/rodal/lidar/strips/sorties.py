@@ -29,7 +29,7 @@ Pair = tuple[int, int]  # of files, each by its place in the order of their name
 class _Link(NamedTuple):
     pair: Pair
     offset_m: Floats  # of the second file from the first
-    may_join: bool
+    may_join: bool = False  # even if other links have placed the two already
 
 
 def group_files(
@@ -76,6 +76,7 @@ def _joined(links: Sequence[_Link], count: int) -> Groups:
             along = placed.labels == placed.labels[second]
             positions_m[along] += positions_m[first] + offset_m - positions_m[second]
             placed.join(first, second)
+            may_join |= not offset_m.any()
         if may_join and (np.abs(positions_m[second] - positions_m[first]) <= SAME_PLACE_M).all():
             groups.join(first, second)
     return groups
@@ -102,9 +103,9 @@ def _links(
         if overlap:
             offset_m = np.append(overlap.across.shift_m, overlap.up.shift_m)
             if overlap.across.mismatch:
-                disagreeing.append(_Link(pair, NOWHERE_NEAR_M, False))
+                disagreeing.append(_Link(pair, NOWHERE_NEAR_M))
             elif overlap.disagrees:
-                disagreeing.append(_Link(pair, offset_m, False))
+                disagreeing.append(_Link(pair, offset_m))
             else:
                 agreeing.append(_Link(pair, offset_m, overlap.repeated))
                 if np.isfinite(overlap.up.error_m):
@@ -115,9 +116,9 @@ def _links(
             continue  # these are no tiles, but sorties whose source ids start again
         seam = measure_seam(sampler, same_pass[pair][:MOST_CONTACTS])
         if seam and seam.stepped:
-            steps.append(_Link(pair, np.array([0, 0, seam.shift_m]), False))
+            steps.append(_Link(pair, np.array([0, 0, seam.shift_m])))
         elif seam and np.isnan(seam.shift_m):
-            corners.append(_Link(pair, np.zeros(3), True))
+            corners.append(_Link(pair, np.zeros(3)))
         elif seam:
             # Tiles of two sorties may abut just as well as those of one: names then decide.
             kinship = _letters_in_common(names[pair[0]], names[pair[1]])
@@ -126,7 +127,7 @@ def _links(
     # Once some files disagree, those that overlap with points of their own are strips too.
     if timed or not disagreeing:
         agreeing = [_Link(link.pair, np.zeros(3), True) for link in agreeing]
-    level = [_Link(pair, np.zeros(3), True) for *_, pair in sorted(seams)]
+    level = [_Link(pair, np.zeros(3)) for *_, pair in sorted(seams)]
     return agreeing + disagreeing + level + steps + corners
 
 
