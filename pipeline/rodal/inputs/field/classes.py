@@ -35,7 +35,7 @@ def classes_across(header: Header) -> dict[int, float]:
     centres = {at: class_centre_cm(title) for at, title in enumerate(header.titles)}
     classes = {at: centre for at, centre in centres.items() if centre is not None}
     # Steps of 1 are the numbers of trees or of a tree's stems, as in D1, D2, D3.
-    steps = [wider - narrower for narrower, wider in pairwise(classes.values())]
+    steps = [wider - narrower for narrower, wider in pairwise(sorted(classes.values()))]
     return classes if steps and min(steps) >= 2 else {}
 
 

@@ -117,8 +117,8 @@ TREE_COLUMNS = (
         vague_aliases=("nº", *_numbered("orden")),
     ),
     Column(
-        "species", ("código especie", "cod especie"), text=True,
-        vague_aliases=("especie", "sp", "specie", "esp", "spp", "id especie", "cod sp"),
+        "species", ("especie", "specie"), text=True,
+        vague_aliases=("sp", "esp", "spp", "código especie", "cod especie", "id especie", "cod sp"),
     ),
     Column("dbh_cm", (*_DIAMETER, "dn medio", "diámetro medio", "d130"), units=_CM, low=0),
     Column("dbh1_cm", tuple(f"{name} 1" for name in _DIAMETER), units=_CM, low=0),

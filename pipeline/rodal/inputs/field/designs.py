@@ -74,7 +74,7 @@ def with_designs(
     unstated = design != "stated"
     design = design.where(unstated, stated)
     outer_m = rings[-1].radius_m if rings else np.nan
-    other_size = (radius_m / outer_m - 1).abs() > _SAME_SIZE
+    other_size = (radius_m.fillna(settings.radius_m or np.nan) / outer_m - 1).abs() > _SAME_SIZE
     two_designs = unstated & (design == "relascope") & sized
     two_designs |= (design == "rings") & other_size
     problems += sheet.problems_in("plot_design_unclear", two_designs)
@@ -109,6 +109,7 @@ def with_designs(
     names = plots["plot_id"]
     unknown = (stated == "") & (tables.plots.table["design"][plots.index] != "")
     return _with_outlines(plots, settings), [
+        *notices_about("plots_ifn_rings", names[(design == "rings") & (settings.rings is None)]),
         *notices_about("plots_nominal_size", names[nominal]),
         *notices_about("plots_two_sizes", names[sizes_differ]),
         *notices_about("plots_no_orientation", names[rectangle & bearing_deg.isna()]),

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import shapely
 
@@ -56,6 +57,9 @@ def read_plots(
     else:
         stocked = (results[["basal_area_m2_ha", "volume_m3_ha"]] > 0).any(axis=1)
         plots["is_summary"] = ~in_tally & stocked
+    problems += sheet.problems_in(
+        "plot_results_disagree", plots["is_summary"] & _impossible(results)
+    )
     no_data = ~in_tally & ~plots["is_summary"]
     said_visited, said_unvisited, sheet = _visits(sheet, plots["visited"], no_data, problems)
     silent = no_data & ~said_visited & ~(results == 0).any(axis=1)
@@ -81,6 +85,16 @@ def read_plots(
             *check_unread(sheet),
         ],
     )
+
+
+def _impossible(results: pd.DataFrame) -> pd.Series:
+    """Results that no forest has together: a slip of unit, or figures that are not per hectare."""
+    stems_ha, basal_area_m2_ha, volume_m3_ha = (
+        results[name].where(results[name] > 0) for name in RESULT_COLUMNS
+    )
+    mean_dbh_cm = np.sqrt(basal_area_m2_ha / stems_ha * 40_000 / np.pi)
+    form_height_m = volume_m3_ha / basal_area_m2_ha
+    return (mean_dbh_cm > 150) | (form_height_m > 35) | (form_height_m < 0.5)
 
 
 def _in_order(plot_ids: pd.Series) -> pd.Series:

@@ -9,13 +9,15 @@ from rodal.errors import Problem, problem
 from rodal.inputs.sheets.reader import Column, Sheet, fold, plain_words
 from rodal.notices import Notice, notices_about
 
+_REMARKS = ("notes", "comment", "comments", "observaciones", "obs", "notas")
+_OTHER_REMARKS = ("observación", "observ", "comentarios", "comentario", "nota", "incidencias")
+
 STATUS_COLUMNS = (
     Column("status", ("estado", "condition", "vivo/muerto"), text=True),
     Column("dead", ("muerto", "seco"), text=True, vague_aliases=("muerta", "seca")),
     Column("alive", ("vivo", "viva"), text=True),
-    Column("remarks", ("notes", "comment", "comments", "observaciones", "obs", "notas"), text=True,
-           vague_aliases=("observación", "observ", "comentarios", "comentario", "nota")),
-)  # fmt: skip
+    Column("remarks", _REMARKS, text=True, vague_aliases=_OTHER_REMARKS),
+)
 
 YES = {"1", "10", "x", "y", "yes", "s", "si", "true", "verdadero"}  # "1.0" folds to "10"
 NO = {"0", "00", "n", "no", "false", "falso"}
@@ -65,9 +67,18 @@ def read_dead(sheet: Sheet, problems: list[Problem]) -> tuple[pd.Series, list[No
     if "alive" in sheet.headers and (table["alive"] != "").any():
         # Where only the living are ticked, a blank may be a dead tree or an oversight.
         problems += sheet.problems_in("cell_blank", (table["alive"] == "") & ~dead, "alive")
-    verdicts = _verdicts(table["remarks"]).mask(dead, "")
-    doubtful = (verdicts == "doubtful") & ~stated_alive
-    told_dead = verdicts == "dead"
+    verdicts = _verdicts(table["remarks"])
+    told_dead, doubtful = verdicts == "dead", verdicts == "doubtful"
+    remark_headers = {fold(header) for header in _REMARKS + _OTHER_REMARKS}
+    for header, cells in sheet.unread.items():
+        if fold(header) in remark_headers:
+            verdicts = _verdicts(cells)
+            told_dead |= verdicts == "dead"
+            doubtful |= verdicts == "doubtful"
+        elif not _PART.search(plain_words(header)):  # such as `Tipo`, with a tree marked `muerto`
+            doubtful |= _verdicts(cells) == "dead"
+    told_dead &= ~dead
+    doubtful &= ~(dead | told_dead | stated_alive)
     interpreted = told_dead & ~table["remarks"].map(fold).isin(_DEAD)
     return dead | told_dead, [
         *notices_about(
@@ -80,7 +91,8 @@ def read_dead(sheet: Sheet, problems: list[Problem]) -> tuple[pd.Series, list[No
 
 
 def _verdicts(remarks: pd.Series) -> pd.Series:
-    return remarks.map({text: _verdict(text) for text in remarks.unique()})
+    worded = [text for text in remarks.unique() if re.search("[A-Za-z]{4}", text)]
+    return remarks.map({text: _verdict(text) for text in worded})
 
 
 def _verdict(remark: str) -> Literal["dead", "doubtful", ""]:

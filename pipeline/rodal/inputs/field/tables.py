@@ -293,7 +293,7 @@ def _read_plot_table(
     needs: Sequence[Sequence[str]],
 ) -> Sheet:
     """Columns are left unread where the same header has a commoner meaning."""
-    header = table.as_plots
+    header = _without_worded(table.as_plots, *SIZE_COLUMNS[1:], *RESULT_COLUMNS, "count")
     if header.has("width_m") and header.has("longitude") and not header.has("latitude", "length_m"):
         length = {"length_m": header.matches["longitude"]}  # Spanish has one word for both
         header = replace(header, matches=header.matches | length).without("longitude")
@@ -312,6 +312,16 @@ def _read_plot_table(
     if blank := sheet.problems_in("cell_blank", sheet.table["plot_id"] == "", "plot_id"):
         raise InputError(*blank)
     return sheet
+
+
+def _without_worded(header: Header, *names: str) -> Header:
+    """A column with words and no figure, such as a density that is `alta`, is not the one meant."""
+
+    def is_worded(name: str) -> bool:
+        filled = [str(cell) for cell in header.cells(name) if cell != ""]
+        return bool(filled) and not any(re.search(r"\d", cell) for cell in filled)
+
+    return header.without(*(name for name in names if header.has(name) and is_worded(name)))
 
 
 def _one_row_a_plot(sheet: Sheet) -> Sheet:
@@ -342,7 +352,7 @@ def _with_points(sheet: Sheet, header: Header) -> Sheet:
 def _read_trees(table: Candidate, mapping: Mapping[str, str], unwanted: list[str]) -> Sheet:
     header = table.as_trees
     mapping = {name: title for name, title in mapping.items() if not header.has(name)}
-    header = header.without(*unwanted)
+    header = _without_worded(header, "radius_m", "area_m2").without(*unwanted)
     if header.has("plot_id") and table.has_classes:
         wide, counts = classes.class_columns(header)
         sheet = read_below(table.path, wide, [*TREE_COLUMNS, *counts], mapping)
