@@ -79,7 +79,7 @@ STAGES = {
     "rasters": Stage((_raster("dtm.tif"), _raster("dsm.tif"), _raster("chm.tif"))),
     "canopy": Stage(
         (Output("canopy", folder=True),),
-        settings=STAND_MAP,
+        settings=(*STAND_MAP, "stands_named_by_number"),
         plantation_settings=("plantation.stands", "trees.min_height_m"),
     ),
     "inventory": Stage(

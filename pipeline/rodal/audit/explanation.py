@@ -40,6 +40,8 @@ def explain(tree: Row, stand: Row, equations: Sequence[Row], words: Glossary) ->
     working = _Working(tree, words)
     species = tree["species"] or words.code("no_species")
     lines = [words.say("explain_tree", tree=tree["tree_id"], stand=tree["stand_id"], name=species)]
+    if tree.get("species_source") == "shares":
+        lines.append(words.say("explain_species_allotted"))
     lines += ["", f"1. {words.say('explain_points')}"]
     sections = {source: _steps(equations, tree[source], tree) for source in _SECTIONS}
     inputs = [name for steps in sections.values() for s in steps for name in variables(s.formula)]

@@ -7,6 +7,7 @@ from rodal.allometry.species import find_species
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem, collecting, problem
 from rodal.estate.equations import choose_diameters
+from rodal.estate.mixed_stands import split_mixtures
 from rodal.glossary.terms import phrase
 from rodal.inputs.inventory import load_allometry
 
@@ -24,7 +25,7 @@ def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:
         with collecting(problems):
             find_species(flight.species, labels=labels)
     if parcels is not None:
-        for text, rows in parcels.groupby("species"):
+        for text, rows in split_mixtures(parcels).groupby("species"):
             if text and text != flight.species:
                 stand_id = rows["stand_id"].iloc[0]
                 source = phrase("source_map_stand", file=flight.stands, stand_id=stand_id)

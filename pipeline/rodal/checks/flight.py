@@ -2,6 +2,7 @@
 
 import importlib
 from contextlib import suppress
+from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
@@ -10,6 +11,7 @@ import pyproj
 from rodal.checks.sample import simulate_if_missing
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem, collecting, problem
+from rodal.files.pyogrio_paths import readable_by_pyogrio
 from rodal.inputs.clouds.files import Clouds
 from rodal.inputs.clouds.inspection import inspect_clouds
 from rodal.inputs.maps.stands import read_stands, require_overlap
@@ -46,7 +48,9 @@ def _require_missing_text() -> None:
 def _likely_crs(flight: Flight) -> str:
     """With no usable cloud, a system in which the other inputs can still be checked."""
     with suppress(Exception):  # whatever is wrong with either is reported by its own reader
-        crs = pyproj.CRS(flight.crs or gpd.read_file(flight.stands, rows=1).crs)
+        crs = pyproj.CRS(
+            flight.crs or gpd.read_file(readable_by_pyogrio(Path(str(flight.stands))), rows=1).crs
+        )
         if crs.is_projected:
             return crs.to_2d().to_wkt()
     return pyproj.CRS(USUAL_CRS).to_wkt()

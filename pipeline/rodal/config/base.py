@@ -9,6 +9,7 @@ from typing import Annotated
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
 from rodal.errors import problem
+from rodal.file_names import as_on_disk
 
 
 class SettingError(ValueError):
@@ -55,7 +56,7 @@ def _beside_the_file(value: object, info: ValidationInfo) -> object:
     path = Path(str(value).replace("\\", "/"))
     with suppress(RuntimeError):  # a name that starts with ~ need not be a user's
         path = path.expanduser()
-    return Path(os.path.normpath(folder / path))
+    return as_on_disk(Path(os.path.normpath(folder / path)))
 
 
 Number = Annotated[float, BeforeValidator(_decimal_comma)]

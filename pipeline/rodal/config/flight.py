@@ -22,6 +22,11 @@ from rodal.config.plantation import PlantationSettings
 from rodal.config.rotation import RotationSettings
 from rodal.notices import Language
 
+MapColumn = Literal[
+    "stand_id", "species", "stratum", "age_years",
+    "share_1", "species_2", "share_2", "species_3", "share_3",
+]  # fmt: skip
+
 
 class Flight(Section):
     """Everything that decides a flight's results. Paths are relative to the file."""
@@ -40,9 +45,7 @@ class Flight(Section):
     """Stand map in any vector format; without it the flown area is one stand."""
     stands_layer: str | None = None
     """The layer to read, when the stand map has several."""
-    stands_columns: dict[Literal["stand_id", "species", "stratum", "age_years"], str] = Field(
-        default={}
-    )
+    stands_columns: dict[MapColumn, str] = Field(default={})
     """The map's own names for these columns, when they are not recognised."""
     exclude: FilePath | None = None
     """Polygons to leave out, such as buildings and power lines."""
@@ -72,6 +75,20 @@ class Flight(Section):
     accounts: AccountsSettings | None = None
     beech: BeechSettings | None = None
     export: ExportSettings = ExportSettings()
+
+    @property
+    def stands_named_by_number(self) -> tuple[str, ...]:
+        """The stands that these settings name, if every name could be a polygon's place in the map.
+
+        Any plantations decide alone, so that the work on the points depends on nothing else.
+        """
+        named = {*self.rotation.stands, *(self.beech.stands if self.beech else ())}
+        if accounts := self.accounts:
+            named |= {*accounts.baseline_co2_t, *accounts.baseline_co2_t_ha}
+            named |= {*(accounts.ex_ante.stands if accounts.ex_ante else ())}
+        if self.plantation:
+            named = {*self.plantation.stands}
+        return tuple(sorted(named)) if all(name.isdigit() for name in named) else ()
 
     @property
     def work(self) -> Path:

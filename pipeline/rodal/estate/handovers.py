@@ -2,8 +2,9 @@
 
     placing -> Canopy -> calibration -> Calibration -> inventory -> Inventory -> rotations, accounts
 
-A parcel is one polygon of the stand map, with one stand, species, stratum and age. Coordinates are
-in metres, in the flight's system.
+A parcel is one polygon of the stand map, with one stand, species, stratum and age. From the
+calibration on, a mixed polygon is several parcels with one outline: each has its `share` of the
+area and the trees, and names the `main_parcel`. Coordinates are in metres, in the flight's system.
 """
 
 from dataclasses import dataclass

@@ -12,6 +12,7 @@ from rodal.allometry.sums import sum_trees
 from rodal.allometry.uses import uses_in
 from rodal.config.flight import Flight
 from rodal.estate.handovers import Calibration, Canopy, Inventory
+from rodal.estate.mixed_stands import allot_candidates, with_species_source
 from rodal.estate.parcels import describe_parcels
 from rodal.estate.plausibility import with_implausible_flagged
 from rodal.estate.sources import Sources
@@ -23,7 +24,7 @@ from rodal.notices import notices_about
 def choose_trees(canopy: Canopy, sources: Sources, flight: Flight) -> Calibration:
     """Without plots or models to choose a window, the trees are those of the default one."""
     parcels = describe_parcels(canopy.parcels, flight)
-    candidates = canopy.candidates.reset_index(drop=True)
+    candidates = allot_candidates(canopy.candidates.reset_index(drop=True), parcels)
     if flight.field:
         from rodal.estate.calibration import calibrate  # slow to import
 
@@ -42,6 +43,7 @@ def take_stock(calibration: Calibration, sources: Sources, flight: Flight) -> In
     parcels = calibration.parcels.assign(corrected=False)
     inventory = Inventory(parcels=parcels, flown=calibration.flown).including(calibration)
     inventory = inventory.including(weigh_trees(calibration.trees, parcels, sources))
+    inventory = inventory.adding(trees=with_species_source(inventory["trees"], parcels))
     if flight.plantation:
         from rodal.estate.young import weigh_plantation
 

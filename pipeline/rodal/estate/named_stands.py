@@ -9,6 +9,7 @@ import pandas as pd
 from rodal.allometry.species import find_species
 from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem, problem
+from rodal.estate.mixed_stands import split_mixtures
 from rodal.flag_notices import flag_notices
 from rodal.notices import Notice
 
@@ -21,6 +22,8 @@ def species_by_stand(flight: Flight, parcels: pd.DataFrame | None) -> dict[str, 
     """Each stand's Latin names, before the flight is processed. Other checks refuse the unknown."""
     if parcels is None:
         parcels = pd.DataFrame({"stand_id": [ONLY_STAND_ID], "species": [flight.species]})
+    else:
+        parcels = split_mixtures(parcels)
     found: dict[str, list[str]] = {stand_id: [] for stand_id in parcels["stand_id"]}
     for stand_id, typed in parcels[["stand_id", "species"]].dropna().to_numpy():
         with suppress(InputError):

@@ -1,4 +1,4 @@
-"""What the settings add to the stand map: Latin names, ages, young plantations and strata."""
+"""What the settings add to the stand map: Latin names, mixtures, ages, plantations and strata."""
 
 from collections.abc import Mapping
 from typing import Protocol
@@ -9,6 +9,7 @@ import shapely
 
 from rodal.allometry.species import find_species
 from rodal.config.flight import Flight
+from rodal.estate.mixed_stands import split_mixtures
 from rodal.field.estate import Estate, strata_of
 
 
@@ -28,6 +29,7 @@ def with_ages(table: pd.DataFrame, stands: Mapping[str, StandWithAge]) -> pd.Dat
 
 
 def describe_parcels(parcels: gpd.GeoDataFrame, flight: Flight) -> gpd.GeoDataFrame:
+    parcels = split_mixtures(parcels)
     typed, source = parcels["species"], flight.stands or "species"
     texts = filter(None, typed.dropna().unique())
     names = {text: find_species(text, source, flight.species_labels).name for text in texts}
@@ -42,5 +44,9 @@ def describe_parcels(parcels: gpd.GeoDataFrame, flight: Flight) -> gpd.GeoDataFr
 def stratified(parcels: gpd.GeoDataFrame, flown: shapely.Geometry) -> Estate:
     """The strata, as the calibration, the estimate and the plan all see them."""
     table = pd.DataFrame(parcels).set_index("parcel").sort_index()
+    if "share" not in table:  # stored by release 0.1.0
+        table = table.assign(share=1.0, main_parcel=table.index)
+    # A plot holds all the species of a mixed polygon, so they lie in the main one's stratum.
+    strata = strata_of(table.assign(species=table["main_parcel"].map(table["species"])))
     columns = ["stand_id", "stratum", "species", "age_years", "young", "flown_ha", "geometry"]
-    return Estate(table.assign(stratum=strata_of(table))[columns], flown)
+    return Estate(table.assign(stratum=strata)[[*columns, "share", "main_parcel"]], flown)

@@ -24,6 +24,7 @@ from rodal.files.layers import (
     layer_systems,
     plain_type,
 )
+from rodal.files.pyogrio_paths import uncut
 from rodal.outputs.delivery import Delivery
 
 # A fixed date makes equal results equal files.
@@ -111,7 +112,7 @@ def _write_layer(path: Path, layer: Layer, crs_wkt: str) -> TableDigest:
 
     pyogrio.write_arrow(
         pa.RecordBatchReader.from_batches(schema, batches()),
-        path,
+        uncut(path),
         layer=layer.name,
         driver="GPKG",
         geometry_name=GEOMETRY if layer.shape else None,

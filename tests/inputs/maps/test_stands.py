@@ -123,6 +123,16 @@ def test_ed50_is_shifted_and_an_unnamed_datum_is_a_warning(tmp_path):
     assert read(tmp_path / "map.shp")[1]["map_datum_unknown"].level == "warning"
 
 
+@pytest.mark.parametrize("name", ["¡ojo!/map.shp", "¡ojo!/map!.shp", "a/v1;2.gpkg"])
+def test_a_path_that_pyogrio_would_cut(tmp_path, name):
+    path = tmp_path / name
+    path.parent.mkdir()
+    estate().to_file(tmp_path / f"plain{path.suffix}")
+    for file in list(tmp_path.glob("plain.*")):
+        file.rename(path.with_suffix(file.suffix))
+    assert_is_estate(read(path)[0])
+
+
 def test_upper_case_shapefile(tmp_path):
     estate().to_file(tmp_path / "map.shp")
     for path in list(tmp_path.iterdir()):
@@ -390,5 +400,5 @@ def test_species_under_an_unknown_heading_are_not_passed_over_in_silence(tmp_pat
     assert "as such: arbolado." in notices["map_species_unread"].en
 
     parcels, notices = saved(frame.rename(columns={"arbolado": "Especies"}), tmp_path)
-    assert parcels["species"].tolist() == names
+    assert parcels["species"].tolist() == ["Pino piñonero", None]  # a `raso` is treeless
     assert "map_species_unread" not in notices

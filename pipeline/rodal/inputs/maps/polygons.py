@@ -17,7 +17,10 @@ import shapely
 from pyogrio import errors
 from pyproj.transformer import TransformerGroup
 
+from rodal.coordinates import transformation
 from rodal.errors import InputError, problem
+from rodal.file_names import utf8_link
+from rodal.files.pyogrio_paths import readable_by_pyogrio
 from rodal.glossary.terms import phrase
 from rodal.inputs.clouds.crs import parse_crs
 from rodal.inputs.maps.shapes import Shapes, enclosed, from_wkb, polygonal
@@ -130,7 +133,7 @@ def _sources(path: Path) -> list[str]:
             )
             raise InputError(problem("map_lacks_files", path, names=lacking))
     if ending not in (".zip", ".kmz"):
-        return [str(path)]
+        return [readable_by_pyogrio(path)]
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
     if sum(member.file_size for member in members) > MAX_UNZIPPED_BYTES:
@@ -138,7 +141,7 @@ def _sources(path: Path) -> list[str]:
     names = sorted(member.filename for member in members)
     maps = [n for n in names if n.lower().endswith(MAP_ENDINGS) and Path(n).name[0] != "."]
     maps += sorted({name.partition(".gdb/")[0] + ".gdb" for name in names if ".gdb/" in name})
-    return [f"/vsizip/{{{path.as_posix()}}}/{name}" for name in maps]
+    return [f"/vsizip/{{{utf8_link(path).as_posix()}}}/{name}" for name in maps]
 
 
 def _read_features(path: Path, source: str, layer: str, **options: Any) -> Any:
@@ -148,7 +151,7 @@ def _read_features(path: Path, source: str, layer: str, **options: Any) -> Any:
     n_read = len(read[1])
     if n_read > MAX_FEATURES:
         raise InputError(problem("map_too_many_features", path, most=MAX_FEATURES))
-    if source == str(path) and path.suffix.lower() in (".geojson", ".json"):
+    if source == readable_by_pyogrio(path) and path.suffix.lower() in (".geojson", ".json"):
         # GDAL passes over a feature whose "type" is mistyped, and says nothing.
         skipped = len(re.findall(rb'"geometry"\s*:\s*\{', path.read_bytes())) - n_read
         if skipped > 0:
@@ -238,8 +241,7 @@ def _projected(
         source = pyproj.CRS.from_epsg(4326) if degrees else target
         notices.append(notice("map_crs_assumed", file=path.name, name=source.name))
     if not source.equals(target, ignore_axis_order=True):
-        transformer = pyproj.Transformer.from_crs(source.to_2d(), target, always_xy=True)
-        shapes = shapely.transform(shapes, transformer.transform, interleaved=False)
+        shapes = shapely.transform(shapes, transformation(source, target), interleaved=False)
         if not np.isfinite(shapely.get_coordinates(shapes)).all():
             raise InputError(
                 problem("map_not_projected", path, stated=source.name, target=target.name)

@@ -34,7 +34,7 @@ def read_stands(flight: Flight, crs_wkt: str) -> tuple[gpd.GeoDataFrame | None, 
     if flight.stands:
         with collecting(problems):
             polygons = read_polygons(flight.stands, crs_wkt, flight.stands_layer)
-            attributes, remarks = read_attributes(polygons, flight.stands_columns, flight.stands)
+            attributes, remarks = read_attributes(polygons, flight, flight.stands)
             notices += polygons.notices + remarks
     if problems:
         raise InputError(*problems)

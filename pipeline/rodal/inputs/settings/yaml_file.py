@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 
 from rodal.errors import InputError, Problem, problem
+from rodal.file_names import readable
 from rodal.glossary.terms import phrase
 
 MAX_BYTES = 1_000_000
@@ -52,14 +53,10 @@ def _read_text(path: Path) -> str:
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = raw.decode("utf-16", errors="replace")
     else:  # each byte that is not UTF-8 was typed in Windows-1252
-        text = re.sub("[\udc80-\udcff]", _as_windows, raw.decode("utf-8-sig", "surrogateescape"))
+        text = readable(raw.decode("utf-8-sig", "surrogateescape"))
     text = re.sub(r"\r\n?", "\n", text)
     # Tabs, and the no-break spaces of text pasted from a web page, where YAML wants spaces.
     return re.sub(r"(?m)(?:^|(?<=[:\-]))[ \t\xa0]+|[ \t\xa0]{1,99}(?=#|$)", _as_spaces, text)
-
-
-def _as_windows(byte: re.Match[str]) -> str:
-    return byte[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _as_spaces(blank: re.Match[str]) -> str:

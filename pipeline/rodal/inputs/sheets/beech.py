@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rodal.errors import InputError, Problem, problem
+from rodal.file_names import readable
 from rodal.growth.beech.cohorts import Cohorts
 from rodal.growth.beech.schedule import Schedule, cut_problems, schedule_of
 from rodal.inputs.sheets.reader import Column, Sheet, fold, length_units, read_sheet
@@ -59,7 +60,7 @@ def read_schedules(path: Path | None) -> dict[str, Schedule]:
     if problems:
         raise InputError(*problems)
 
-    names = table["itinerary"].where(table["itinerary"] != "").ffill().fillna(path.stem)
+    names = table["itinerary"].where(table["itinerary"] != "").ffill().fillna(readable(path.stem))
     schedules = {}
     for name, cuts in table.groupby(names, sort=False):
         schedules[name] = schedule_of(name, cuts)
