@@ -102,6 +102,8 @@ def test_lists(name, rows):
         ("deadwood --from forest --area-ha 1", "--to: is missing"),
         ("deadwood --density 0.5", "has no effect"),
         ("exante --species encina --trees 12.500", "thousands"),
+        ("exante --species encina --stems-ha 500 --area-ha 1.200", "Write 1200 or 1.2."),
+        ("beech --site-index 22 --drought-mm 1.200", "Write 1200 or 1.2."),
         ("exante --species encina --species haya --trees 10", "one number for each"),
         ("exante --species encina --trees 900 --area-ha 10", "already a total"),
         ("exante --species haya --volume-m3 1", "--bef: is missing"),

@@ -21,4 +21,4 @@ def test_rotations_and_accounts_follow_the_shares(estate):
     assert rotations["flown_ha"].to_dict() == areas_ha
     assert rotations.loc["Pinus sylvestris", "base_years"] == 83
     assert run.table("accounts", "ex_ante").set_index("species")["area_ha"].to_dict() == areas_ha
-    assert "allotted to the species" in run.report()
+    assert run.table("inventory", "trees")["species_source"].eq("shares").all()

@@ -14,6 +14,7 @@ from rodal.allometry.coefficients import STAND_IN, listed, read_table
 from rodal.allometry.formula import MAX_LENGTH, Step, added, evaluate
 from rodal.allometry.provinces import Province
 from rodal.allometry.species import Species
+from rodal.errors import Problem
 from rodal.glossary.terms import phrase
 from rodal.glossary.words import Words
 
@@ -58,10 +59,12 @@ CYLINDER_M3 = f"({math.pi / 40_000} * dbh_cm^2 * height_m)"
 
 @dataclass(frozen=True)
 class Tariff:
-    """The equations chosen for one species, VCC first."""
+    """The equations chosen for one species, VCC first. None, if it has no usable VCC."""
 
     species: str
     steps: tuple[Step, ...]
+    faults: tuple[Problem, ...] = ()
+    """Why equations of a published table were passed over."""
 
 
 def coefficients_of(model: int) -> list[str]:

@@ -9,14 +9,12 @@ from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem, problem
 from rodal.file_names import is_utf8, readable
 from rodal.files.held_open import held_open
-from rodal.inputs.settings.configuration import named_files
+from rodal.inputs.settings.configuration import CONFIG_HEADER, named_files
 from rodal.outputs import manifest
 from rodal.outputs.swap import recover
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
-
-CONFIG_HEADER = "# Written by rodal with these results; every default is filled in."
 
 
 def check(flight: Flight, parcels: "GeoDataFrame | None") -> None:

@@ -1,7 +1,6 @@
 """Numeric options that take a decimal comma, and refuse what is out of range or not finite."""
 
 import math
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -9,21 +8,24 @@ import typer
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from rodal.config.base import Number
+from rodal.config.base import EITHER_READING, Number, readings
 from rodal.errors import InputError, Problem, problem
 from rodal.glossary.terms import phrase
 from rodal.glossary.words import Words
 
 
 def number(flag: str, description: str, low: float, high: float, count: bool = False) -> Any:
-    """For `Annotated[float | None, number(...)]`. In a `count`, 12.500 could be thousands."""
+    """For `Annotated[float | None, number(...)]`. 12.500 is refused in a `count`, and wherever
+    12500 is in range."""
 
     def parse(text: str) -> float:
         try:
             value: float = TypeAdapter(Number).validate_python(text)
         except ValidationError:
             value = math.nan
-        if not low <= value <= high or (count and re.fullmatch(r"\d{1,3}\.\d{3}", text)):
+        if EITHER_READING.fullmatch(text) and (count or low <= int(text.replace(".", "")) <= high):
+            raise InputError(problem("value_point_unclear", flag, key=flag, **readings(text)))
+        if not low <= value <= high:
             raise InputError(problem("option_not_a_number", flag, text=text, low=low, high=high))
         return value
 

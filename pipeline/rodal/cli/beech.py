@@ -9,8 +9,9 @@ from pydantic import ValidationError
 from rodal.allometry.names import either
 from rodal.cli._numbers import flag_of, invalid_option, number, refuse, require
 from rodal.cli._tables import CsvOption, JsonOption, answer, check_chart_name, writing
+from rodal.config.base import readings
 from rodal.config.beech import BeechOptions
-from rodal.errors import InputError
+from rodal.errors import InputError, problem
 from rodal.glossary.terms import phrase
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ def command(
     """Simulate beech under several regimes, with carbon in trees, soil and products."""
     from rodal.growth.beech.comparison import compare
     from rodal.growth.beech.scenarios import catalogue
-    from rodal.inputs.sheets.beech import read_schedules
+    from rodal.inputs.sheets.beech import read_schedules, unread_columns
 
     if list_:
         return answer(catalogue(read_schedules(schedule)), csv, as_json)
@@ -120,8 +121,9 @@ def command(
         "carbon_basis": result.growth.basis,
         "initial_soil_c_t_ha": result.initial_soil_c_t_ha,
     }
+    notices = [*unread_columns(schedule, diameters), *result.notices]
     table, more = (result.yearly, {"scenarios": result.summary}) if as_json else _brief(result)
-    answer(table, None, as_json, summary=summary, more=more, notices=result.notices)
+    answer(table, None, as_json, summary=summary, more=more, notices=notices)
 
 
 def _given(**values: object) -> dict[str, object]:
@@ -148,15 +150,21 @@ def _shares(text: str | None) -> dict[str, str] | None:
 
 
 def _validated(settings: dict[str, object]) -> BeechOptions:
+    from rodal.inputs.settings.thousands import unclear_numbers
+
+    for place, typed in unclear_numbers(settings, BeechOptions.model_validate):
+        flag = _flag_at(place)
+        raise InputError(problem("value_point_unclear", flag, key=flag, **readings(typed)))
     try:
         return BeechOptions.model_validate(settings)
     except ValidationError as error:
-        problems = []
-        for fault in error.errors():
-            place = fault["loc"]
-            name = str(place[1] if place[0] == "transformation" else place[0])
-            problems.append(invalid_option(fault, flag_of(_FLAGS.get(name, name)), "beech"))
+        problems = [invalid_option(f, _flag_at(f["loc"]), "beech") for f in error.errors()]
         raise InputError(*problems) from None
+
+
+def _flag_at(place: tuple[str | int, ...]) -> str:
+    name = str(place[1] if place[0] == "transformation" else place[0])
+    return flag_of(_FLAGS.get(name, name))
 
 
 def _start(

@@ -43,6 +43,7 @@ def command(
     from rodal.allometry.provinces import find_province
     from rodal.carbon import dead_wood
     from rodal.inputs.sheets.dead_wood import read_dead_wood
+    from rodal.inputs.sheets.unread import check_unread
 
     if list_:
         stocks = dead_wood.published_stocks().reset_index()
@@ -54,7 +55,9 @@ def command(
         notices.append(dead_wood.PUBLISHED_NOTICE)
     else:
         refuse(phrase("when_volumes"), province=province)
-        measured = read_dead_wood(volumes, density).table[list(dead_wood.FIELD_COLUMNS)]
+        sheet = read_dead_wood(volumes, density)
+        notices += check_unread(sheet)
+        measured = sheet.table[list(dead_wood.FIELD_COLUMNS)]
         stock = dead_wood.measured_stock(measured)
         more["decay_classes"] = dead_wood.by_decay_class(measured)
 

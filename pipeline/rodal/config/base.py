@@ -11,6 +11,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 from rodal.errors import problem
 from rodal.file_names import as_on_disk
 
+EITHER_READING = re.compile(r"\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*")
+"""A number whose point may mark decimals or thousands."""
+
 
 class SettingError(ValueError):
     """A validator's refusal: a problem's code and figures. Pydantic finds where it happened."""
@@ -41,11 +44,18 @@ def as_list(value: object) -> object:
     return [value] if isinstance(value, str | Path) else value
 
 
+def readings(typed: str) -> dict[str, str]:
+    """For a message about `1.200` or `1,200`: a clear way to write each meaning."""
+    units, rest = re.split("[.,]", typed.strip())
+    decimal = f"{units}.{rest}".rstrip("0").rstrip(".") if rest[-1] == "0" else f"{units}.{rest}0"
+    return {"typed": typed.strip(), "whole": units + rest, "decimal": decimal}
+
+
 def _decimal_comma(value: object) -> object:
     if not isinstance(value, str) or not re.fullmatch(r"\s*[-+]?\d+,\d+\s*", value):
         return value
     if re.fullmatch(r"\s*[-+]?[1-9]\d{0,2},\d{3}\s*", value):
-        raise SettingError("value_comma_unclear", typed=value)
+        raise SettingError("value_comma_unclear", **readings(value))
     return value.replace(",", ".")
 
 

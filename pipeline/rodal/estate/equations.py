@@ -1,7 +1,7 @@
 """Turn a flight's settings into its choice of equations, refusing those that cannot be right."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from rodal.allometry.diameter_choice import DiameterChoice, OwnModel
 from rodal.allometry.formula import Limit, Method, Step, evaluate, variables
@@ -14,6 +14,7 @@ from rodal.config.flight import Flight
 from rodal.errors import InputError, Problem, collecting, problem
 from rodal.glossary.terms import phrase
 from rodal.lidar.statistics import STATISTICS
+from rodal.notices import Notice, notice
 
 PREDICTORS = ("height_m", "crown_area_m2", "crown_diameter_m", *STATISTICS)
 _POSSIBLE_CM_PER_M = (0.3, 10.0)
@@ -51,13 +52,31 @@ def _choose_form(name: str, forms: dict[int, Tariff], asked: int | None) -> Tari
     """The form asked for; else the usual one, or the nearest poorer one that has a tariff."""
     if asked is None:
         usual = default_stem_form(find_species(name))
-        return forms[min(forms, key=lambda form: (form < usual, abs(form - usual)))]
+        faults: tuple[Problem, ...] = ()
+        for form in sorted(forms, key=lambda form: (form < usual, abs(form - usual))):
+            faults += forms[form].faults
+            if forms[form].steps:
+                return Tariff(name, forms[form].steps, faults)
+        return Tariff(name, (), faults)
     if asked not in forms:
         code = "stem_form_without_tariff" if forms else "species_without_tariff"
         raise InputError(
             problem(code, "volume.stem_forms", species=name, form=asked, forms=sorted(forms))
         )
+    if not forms[asked].steps:
+        raise InputError(*forms[asked].faults)
     return forms[asked]
+
+
+def tariff_caveats(allometry: Allometry, species: Iterable[str]) -> list[Notice]:
+    """What a published table lacks for these species."""
+    names = {wider for name in species for wider in (name, name.split(" subsp.")[0])}
+    return [
+        notice("tariff_passed_over", species=tariff.species, place=fault.source, cause=fault.cause)
+        for tariff in allometry.tariffs
+        if tariff.species in names
+        for fault in tariff.faults
+    ]
 
 
 def choose_diameters(flight: Flight) -> DiameterChoice:

@@ -11,6 +11,7 @@ from rodal.allometry.flags import add_flag
 from rodal.allometry.sums import sum_trees
 from rodal.allometry.uses import uses_in
 from rodal.config.flight import Flight
+from rodal.estate.equations import tariff_caveats
 from rodal.estate.handovers import Calibration, Canopy, Inventory
 from rodal.estate.mixed_stands import allot_candidates, with_species_source
 from rodal.estate.parcels import describe_parcels
@@ -55,6 +56,8 @@ def take_stock(calibration: Calibration, sources: Sources, flight: Flight) -> In
         inventory = with_estimates(
             inventory, calibration.sample, calibration.heights, sources.allometry, flight.field
         )
+    species = parcels["species"].dropna().unique()
+    inventory = inventory.adding(tariff_caveats(sources.allometry, species))
     inventory = with_implausible_flagged(_with_caveats(inventory))
     return replace(inventory, notices=(*calibration.refusals, *inventory.notices))
 

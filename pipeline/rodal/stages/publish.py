@@ -7,13 +7,13 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from rodal.checks.output import CONFIG_HEADER, check
+from rodal.checks.output import check
 from rodal.config.flight import Flight
 from rodal.errors import InputError, problem
 from rodal.files.digests import describe_result, remembered
 from rodal.files.json_file import Record, read_json, write_json
 from rodal.glossary.terms import load_glossary
-from rodal.inputs.settings.configuration import dump_flight
+from rodal.inputs.settings.configuration import CONFIG_HEADER, dump_flight
 from rodal.outputs import manifest
 from rodal.outputs.software import describe_software
 from rodal.outputs.swap import swapping

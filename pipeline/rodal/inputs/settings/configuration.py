@@ -9,13 +9,18 @@ from typing import Any
 import yaml
 from pydantic import BaseModel, ValidationError
 
+from rodal.config.allometry import VolumeSettings
+from rodal.config.base import EITHER_READING, readings
 from rodal.config.flight import Flight
-from rodal.errors import InputError, problem
+from rodal.errors import InputError, Problem, problem
 from rodal.files.paths import portable_path
 from rodal.inputs.clouds.search import find_clouds
-from rodal.inputs.settings.problems import explain
-from rodal.inputs.settings.yaml_file import read_yaml
+from rodal.inputs.settings.problems import dotted, explain
+from rodal.inputs.settings.thousands import leaves, unclear_numbers
+from rodal.inputs.settings.yaml_file import at_line, read_yaml
 
+CONFIG_HEADER = "# Written by rodal with these results; every default is filled in."
+EQUATIONS_STEM = "ifn_equations"  # of the file that a table of published tariffs refers to
 SIDECARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),
     ".tab": (".dat", ".map", ".id"),
@@ -31,13 +36,35 @@ def load_flight(path: Path | str, overrides: Mapping[str, Any] | None = None) ->
     settings, lines = read_yaml(path)
     if not isinstance(settings, dict | None):
         raise InputError(problem("yaml_not_keys", path))
+    # A number from Python or from rodal itself was not typed, so its point marks decimals.
+    computed = [overrides or {}, *([settings] if _written_by_rodal(path) else [])]
+    certain = {place for part in computed for place, v in leaves(part) if isinstance(v, float)}
     settings = _merged(settings or {}, overrides or {})
-    while True:
+    overridden = {place for place, _ in leaves(overrides or {})}
+
+    def validate(given: dict[str, Any]) -> Flight:
+        return Flight.model_validate(given, context={"folder": path.parent})
+
+    flight = None
+    problems: list[Problem] = []
+    while not (flight or problems):
         try:
-            return Flight.model_validate(settings, context={"folder": path.parent})
+            flight = validate(settings)
         except ValidationError as error:
             if not _mend(settings, error):
-                raise InputError(*explain(error, Flight, path, lines)) from None
+                problems = explain(error, Flight, path, lines)
+    unclear = []
+    for place, typed in unclear_numbers(settings, validate, certain):
+        source = "--config" if place in overridden else at_line(path, lines[place])
+        unclear.append(problem("value_point_unclear", source, key=dotted(place), **readings(typed)))
+    if unclear or not flight:
+        raise InputError(*unclear, *problems)
+    return flight
+
+
+def _written_by_rodal(path: Path) -> bool:
+    with path.open("rb") as file:
+        return CONFIG_HEADER.encode() in file.readline(200)
 
 
 def _merged(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -89,18 +116,31 @@ class _Dumper(yaml.SafeDumper):
         return "'" if style == '"' else style
 
 
+class _FourDecimals(float):
+    """Written 1.1250, which nobody takes for thousands."""
+
+
+_Dumper.add_representer(
+    _FourDecimals,
+    lambda dumper, value: dumper.represent_scalar("tag:yaml.org,2002:float", f"{value:.4f}"),
+)
+
+
 def dump_flight(flight: Flight, folder: Path) -> str:
     """YAML with every default filled in, for a file to be kept in this folder."""
 
     folder = folder.absolute()
 
-    def plain(value: Any) -> Any:
+    def plain(value: Any, numeric: bool = True) -> Any:
         if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items()}
+            return {key: plain(item, numeric and key != "pdal") for key, item in value.items()}
         if isinstance(value, list | tuple):
-            return [plain(item) for item in value]
+            return [plain(item, numeric) for item in value]
         if isinstance(value, Path):
             return portable_path(value, folder)
+        # PDAL's options have no types here, so they would be read back as text.
+        if numeric and isinstance(value, float) and EITHER_READING.fullmatch(str(value)):
+            return _FourDecimals(value)
         return value
 
     settings = plain(flight.model_dump(by_alias=True))
@@ -127,7 +167,14 @@ def with_sidecars(path: Path) -> list[Path]:
     return [path, *sorted(p for p in beside if p.suffix.lower() in endings)]
 
 
+def files_called(stem: str, folder: Path) -> list[Path]:
+    """The files of this name in the folder, in any case and with any ending."""
+    return sorted(path for path in folder.glob("*") if path.stem.lower() == stem)
+
+
 def _paths(value: object) -> Iterator[Path]:
+    if isinstance(value, VolumeSettings) and value.tariffs and value.tariffs.is_file():
+        yield from files_called(EQUATIONS_STEM, value.tariffs.parent)
     if isinstance(value, Path):
         yield value
     elif isinstance(value, BaseModel | dict):

@@ -111,7 +111,7 @@ def _typed_place(detail: ErrorDetails, lines: Mapping[Place, int], known: list[P
 def _describe(
     source: str | Path, place: Place, details: list[ErrorDetails], known: list[Place]
 ) -> Problem:
-    key, first = _dotted(place), details[0]
+    key, first = dotted(place), details[0]
     inside = _keys_under(place, known)
     if first["type"] == "extra_forbidden":
         return _unknown_key(source, place, known)
@@ -146,11 +146,11 @@ def _alternatives(choices: list[str]) -> str:
 
 
 def _unknown_key(source: str | Path, place: Place, known: list[Place]) -> Problem:
-    key = _dotted(place)
+    key = dotted(place)
     if ":" in str(place[-1]):
         return problem("setting_lacks_space", source, key=key)
     if meant := _meant(place, known):
-        choices = _alternatives([f"`{_dotted(other)}`" for other in meant[:3]])
+        choices = _alternatives([f"`{dotted(other)}`" for other in meant[:3]])
         return problem("setting_misspelt", source, key=key, choices=choices)
     if beside := _keys_under(place[:-1], known):
         return problem("setting_unknown", source, key=key, names=beside)
@@ -184,7 +184,7 @@ def _keys(annotation: Any, above: Place, typed: Collection[Place]) -> Iterator[P
             yield from _keys(argument, above, typed)
 
 
-def _dotted(place: Place) -> str:
+def dotted(place: Place) -> str:
     parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part[:80]}" for part in place)
     return "".join(parts).removeprefix(".")
 

@@ -9,6 +9,8 @@ from rodal.file_names import readable
 from rodal.growth.beech.cohorts import Cohorts
 from rodal.growth.beech.schedule import Schedule, cut_problems, schedule_of
 from rodal.inputs.sheets.reader import Column, Sheet, fold, length_units, read_sheet
+from rodal.inputs.sheets.unread import check_unread
+from rodal.notices import Notice
 
 _WORDS: dict[str, dict[str, tuple[str, ...]]] = {
     "action": {
@@ -84,6 +86,17 @@ def read_diameters(path: Path) -> Cohorts:
     if sheet.table["stems_ha"].sum() < 1:
         raise InputError(problem("stand_table_no_trees", sheet.place(column="stems_ha")))
     return Cohorts.of(sheet.table["dbh_cm"].to_numpy(), sheet.table["stems_ha"].to_numpy())
+
+
+def unread_columns(schedule: Path | None, diameters: Path | None = None) -> list[Notice]:
+    """Warnings of the columns in these sheets that look like a count, a factor or a status."""
+    sheets = ((schedule, _SCHEDULE), (diameters, _DIAMETERS))
+    return [
+        found
+        for path, columns in sheets
+        if path
+        for found in check_unread(read_sheet(path, columns))
+    ]
 
 
 def _translate(sheet: Sheet, column: str, words: Mapping[str, tuple[str, ...]]) -> list[Problem]:
