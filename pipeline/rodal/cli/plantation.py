@@ -128,9 +128,11 @@ def from_plots(
         problems.append(problem("plantation_model_unknown", "--model", model=model))
     sample = None
     with collecting(problems):
-        sample = read_plots(plots, area_ha)
+        sample, plot_notices = read_plots(plots, area_ha)
     with collecting(problems):
-        sheet = read_plants(trees, species, None if sample is None else sample["plot_id"])
+        sheet, plant_notices = read_plants(
+            trees, species, None if sample is None else sample["plot_id"]
+        )
     if problems or sample is None:
         raise InputError(*problems)
     weighed = _weighed(sheet, model, age)
@@ -149,7 +151,7 @@ def from_plots(
         as_json,
         summary=table.iloc[-1][totals].to_dict() if as_json else None,
         more={"plots": by_plot, "models": used},
-        notices=[*notices, *_of_sample(sample, sheet)],
+        notices=[*plot_notices, *plant_notices, *notices, *_of_sample(sample, sheet)],
         printed=["scope", "stratum", "area_ha", "n_plots", "stems_ha", "co2_t_ha", *totals],
     )
 

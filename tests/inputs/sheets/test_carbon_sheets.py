@@ -23,14 +23,14 @@ def sheet(tmp_path):
 
 def test_plants_as_a_spanish_crew_types_them(sheet):
     text = "Parcela;Especie;Altura (cm);DCR (mm);Estado | 1;encina;85;12,5; | 1;;;;marra"
-    table = read_plants(sheet(text), None, pd.Series(["1"])).table
+    table = read_plants(sheet(text), None, pd.Series(["1"]))[0].table
     assert table["alive"].tolist() == [True, False]
     assert table.iloc[0][["species", "height_m", "rcd_cm"]].tolist() == ["Quercus ilex", 0.85, 1.25]
 
 
 def test_two_spellings_are_one_stratum(sheet):
     text = "plot_id,radius_m,stratum,stratum_area_ha | 1,5,Umbría,3 | 2,5,UMBRIA,3 | 3,5,umbria,"
-    assert read_plots(sheet(text), None)["stratum"].tolist() == ["Umbría"] * 3
+    assert read_plots(sheet(text), None)[0]["stratum"].tolist() == ["Umbría"] * 3
 
 
 def test_dead_wood_plots_are_averaged_and_species_added(sheet):

@@ -9,7 +9,11 @@ from rodal.allometry.names import plain
 from rodal.allometry.species import find_species
 from rodal.errors import InputError, Problem, collecting, problem
 from rodal.growth.plantation.trees import BREAST_HEIGHT_M, MEASURES
+from rodal.inputs.field.plot_names import plot_keys
+from rodal.inputs.field.status import STATUS_COLUMNS, read_dead
 from rodal.inputs.sheets.reader import Column, Sheet, fold, length_units, read_sheet
+from rodal.inputs.sheets.unread import Kind, check_unread, is_numbering
+from rodal.notices import Notice, notice, notices_about
 
 _M, _CM = length_units("m"), length_units("cm")
 _PLOT_ID = Column(
@@ -21,6 +25,15 @@ _PLOTS = (
     Column("area_m2", ("superficie", "plot area"), units={"m2": 1, "ha": 1e4}, low=3, high=1e4),
     Column("stratum", ("estrato",), text=True),
     Column("stratum_area_ha", ("superficie estrato",), units={"ha": 1, "m2": 1e-4}, low=0.001),
+)
+_COUNTS = ("n_trees", "nº pies", "número pies", "cantidad")
+_VAGUE_COUNTS = (
+    *(
+        f"{n} {what}"
+        for n in ("n", "nº", "num", "número")
+        for what in ("plantas", "árboles", "pies")
+    ),
+    *("plantas", "n_plants", "number of plants", "number of trees", "frecuencia", "recuento"),
 )
 _TREES = (
     _PLOT_ID,
@@ -42,15 +55,16 @@ _TREES = (
     Column("dbh_cm", ("dn", "dap", "diámetro normal"), units=_CM, low=0, high=80),
     Column("crown_area_m2", ("área copa", "superficie copa"), units={"m2": 1}, low=0.001, high=200),
     Column("crown_diameter_m", ("diámetro copa",), units=_M, low=0.02, high=16),
-    Column("count", ("n_trees", "nº pies", "número pies", "cantidad"), low=1, high=10_000),
-    Column("status", ("estado",), text=True),
+    Column("count", _COUNTS, low=1, high=10_000, vague_aliases=_VAGUE_COUNTS),
+    *STATUS_COLUMNS,
 )
-_ALIVE = {"", "alive", "live", "living", "vivo", "viva"}
-_DEAD = {"dead", "missing", "muerto", "muerta", "seco", "seca", "marra"}
+_GAPS = {"marra", "missing", "falta", "fallo"}  # where a plant was set, and none lives
+# Heights with no unit may be cm if one passes the first, or all are whole and most pass the next.
+_TALLEST_M, _TALL_WHOLE_M = 15, 5
 _SLENDERNESS = 12, 300  # height over diameter that a plantation's median plant can have
 
 
-def read_plots(path: Path, area_ha: float | None) -> pd.DataFrame:
+def read_plots(path: Path, area_ha: float | None) -> tuple[pd.DataFrame, list[Notice]]:
     """`plot_id`, `area_m2`, `stratum` and `stratum_area_ha`. With `area_ha` all are one stratum."""
     sheet = read_sheet(path, _PLOTS)
     table = sheet.table
@@ -83,15 +97,24 @@ def read_plots(path: Path, area_ha: float | None) -> pd.DataFrame:
         table["stratum"], table["stratum_area_ha"] = "", area_ha
     if problems:
         raise InputError(*problems)
-    return table[["plot_id", "stratum", "stratum_area_ha", "area_m2"]]
+    return table[["plot_id", "stratum", "stratum_area_ha", "area_m2"]], check_unread(sheet)
 
 
-def read_plants(path: Path, species: str | None, plot_ids: pd.Series | None) -> Sheet:
+def read_plants(
+    path: Path, species: str | None, plot_ids: pd.Series | None
+) -> tuple[Sheet, list[Notice]]:
     """The sheet with Latin names, a `count`, and whether each row is `alive`."""
     sheet = read_sheet(path, _TREES)
     table = sheet.table
-    status = table["status"].map(fold)
-    alive = table["alive"] = ~status.isin(_DEAD)
+    problems: list[Problem] = []
+    for column in ("status", "dead", "alive", "remarks"):
+        table[column] = table[column].mask(table[column].map(fold).isin(_GAPS), "dead")
+    dead, notices = read_dead(sheet, problems)
+    alive = table["alive"] = ~dead
+    with collecting(problems):
+        notices += check_unread(sheet, _read_as(sheet))
+    if is_numbering(table["count"]) and fold(sheet.headers["count"]) != "count":
+        notices.append(notice("plant_counts_run", file=sheet.name, header=sheet.headers["count"]))
     table["count"] = table["count"].fillna(1)
     table["crown_area_m2"] = table["crown_area_m2"].fillna(
         math.pi / 4 * table["crown_diameter_m"] ** 2
@@ -99,13 +122,13 @@ def read_plants(path: Path, species: str | None, plot_ids: pd.Series | None) -> 
     table["species"] = table["species"].replace("", species or "")
     unmeasured = table[list(MEASURES)].isna().all(axis=1)
     too_short = (table["height_m"] < BREAST_HEIGHT_M) & (table["dbh_cm"] > 0)
-    problems = [
-        *sheet.problems_in("plant_unknown_status", alive & ~status.isin(_ALIVE), "status"),
+    problems += [
         *sheet.problems_in("plant_no_species", alive & (table["species"] == ""), "species"),
         *sheet.problems_in("plant_unmeasured", alive & unmeasured),
         *sheet.problems_in("plant_too_short_for_dbh", too_short, "dbh_cm"),
     ]
     if plot_ids is not None:
+        table["plot_id"] = _as_listed(table["plot_id"], plot_ids)
         unlisted = ~table["plot_id"].isin(plot_ids)
         problems += sheet.problems_in("plant_unlisted_plot", unlisted, "plot_id")
     problems += _unit_problems(sheet)
@@ -117,7 +140,43 @@ def read_plants(path: Path, species: str | None, plot_ids: pd.Series | None) -> 
             table.loc[rows.index, "species"] = find_species(typed, place).name
     if problems:
         raise InputError(*problems)
-    return sheet
+    return sheet, notices + _unit_notices(sheet)
+
+
+def _read_as(sheet: Sheet) -> dict[Kind, str]:
+    """An unread column that may be the count or the status is refused, unless there is one."""
+    read_as: dict[Kind, str] = {}
+    if "count" not in sheet.headers:
+        read_as["count"] = "count"
+    if not sheet.headers.keys() & {"status", "dead", "alive"}:
+        read_as["status"] = "status"
+    return read_as
+
+
+def _as_listed(typed: pd.Series, listed: pd.Series) -> pd.Series:
+    """`01` is plot `1`, unless the sheet of plots has both."""
+    by_key = pd.Series(listed.to_numpy(), plot_keys(listed))
+    by_key = by_key[~by_key.index.duplicated(keep=False)]
+    return plot_keys(typed).map(by_key).fillna(typed).astype("str")
+
+
+def _unit_notices(sheet: Sheet) -> list[Notice]:
+    """Without heights, nothing shows whether a diameter is in mm."""
+    table = sheet.table
+    if table["height_m"].notna().any():
+        return []
+    unstated = [c for c in ("rcd_cm", "dbh_cm") if c not in sheet.units and table[c].notna().any()]
+    headers = [sheet.headers[column] for column in unstated]
+    return notices_about("plant_diameters_in_cm", headers, file=sheet.name)
+
+
+def _may_be_centimetres(sheet: Sheet) -> bool:
+    heights = sheet.table["height_m"].dropna()
+    # A plant with a diameter at breast height is no seedling.
+    if "height_m" in sheet.units or heights.empty or (sheet.table["dbh_cm"] > 0).any():
+        return False
+    all_whole = (heights % 1 == 0).all()
+    return bool(heights.max() > _TALLEST_M or (all_whole and heights.median() > _TALL_WHOLE_M))
 
 
 def _unit_problems(sheet: Sheet) -> list[Problem]:
@@ -129,4 +188,8 @@ def _unit_problems(sheet: Sheet) -> list[Problem]:
         if len(ratio) and not _SLENDERNESS[0] <= ratio.median() <= high:
             place = sheet.place(column=column)
             problems.append(problem("plants_odd_slenderness", place, ratio=ratio.median()))
+    if not problems and _may_be_centimetres(sheet):
+        header, tallest = sheet.headers["height_m"], table["height_m"].max()
+        place = sheet.place(column="height_m")
+        problems.append(problem("plants_height_unit", place, header=header, tallest=tallest))
     return problems
