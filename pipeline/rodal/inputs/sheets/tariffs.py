@@ -72,6 +72,12 @@ class _Entry:
     faults: tuple[Problem, ...] = ()
 
 
+@dataclass(frozen=True)
+class _Equations:
+    sheet: Sheet
+    by_id: Mapping[str, tuple[int, Row]]  # with the row's number
+
+
 def read_tariffs(
     path: Path, province: Province | None = None, labels: Mapping[str, str] | None = None
 ) -> dict[str, dict[int, Tariff]]:
@@ -128,7 +134,7 @@ def _from_folder(
     return read_tariffs(tables[-1], province, labels)
 
 
-def _read_equations(tariffs: Path) -> Sheet:
+def _read_equations(tariffs: Path) -> _Equations:
     paths = files_called(EQUATIONS_STEM, tariffs.parent)
     if not paths:
         raise InputError(problem("tariffs_lack_equations", tariffs, name=EQUATIONS_STEM))
@@ -137,7 +143,9 @@ def _read_equations(tariffs: Path) -> Sheet:
     repeated = sheet.table["equation_id"].duplicated(keep=False)
     if problems := sheet.problems_in("tariff_equation_repeated", repeated, "equation_id"):
         raise InputError(*problems)
-    return replace(sheet, source=readable(paths[0].name))
+    rows = sheet.table.to_dict("index").items()
+    by_id = {row["equation_id"]: (number, row) for number, row in rows}
+    return _Equations(replace(sheet, source=readable(paths[0].name)), by_id)
 
 
 def _rows_of(sheet: Sheet, province: Province | None) -> dict[int, dict[str, Any]]:
@@ -201,19 +209,18 @@ def _akin(first: Species, second: Species) -> bool:
 
 
 def _entries(
-    sheet: Sheet, number: int, row: Row, equations: Sheet | None, source: str
+    sheet: Sheet, number: int, row: Row, equations: _Equations | None, source: str
 ) -> Iterator[_Entry]:
     status = "user's table" + (";single-source" if row["checked"] == "single-source" else "")
     if equations is None:
         yield _entry(sheet, number, row, source, status)
         return
     for column in (name for name in _EQUATION_IDS if row[name]):
-        found = equations.table[equations.table["equation_id"] == row[column]]
-        if found.empty:
+        if row[column] not in equations.by_id:
             place = sheet.place([number], column)
             raise InputError(problem("tariff_equation_absent", place, name=row[column]))
-        ((line, equation),) = found.to_dict("index").items()
-        yield replace(_entry(equations, line, equation, source, status), row=number)
+        line, equation = equations.by_id[row[column]]
+        yield replace(_entry(equations.sheet, line, equation, source, status), row=number)
 
 
 def _entry(sheet: Sheet, number: int, row: Row, source: str, status: str) -> _Entry:
