@@ -64,6 +64,7 @@ def test_what_is_in_doubt_is_asked(calculate, plants, message):
     [
         ("Parcela;Altura;Factor | 1;2,0;10 | 2;2,5;12", "sheet_column_unread"),
         ("Parcela;Altura;Nº plantas | 1;2,0;1 | 1;2,2;2 | 1;2,1;3 | 2;2,5;1", "plant_counts_run"),
+        ("Parcela;Altura;Nº plantas | 1;2,0; | 2;2,5;12", "plant_count_blank"),
         ("Parcela;DCR | 1;8 | 2;9", "plant_diameters_in_cm"),
     ],
 )

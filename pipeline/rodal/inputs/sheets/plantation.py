@@ -115,6 +115,9 @@ def read_plants(
         notices += check_unread(sheet, _read_as(sheet))
     if is_numbering(table["count"]) and fold(sheet.headers["count"]) != "count":
         notices.append(notice("plant_counts_run", file=sheet.name, header=sheet.headers["count"]))
+    if table["count"].notna().any():
+        blank = sheet.row_numbers(table.index[alive & table["count"].isna()])
+        notices += notices_about("plant_count_blank", blank, file=sheet.name)
     table["count"] = table["count"].fillna(1)
     table["crown_area_m2"] = table["crown_area_m2"].fillna(
         math.pi / 4 * table["crown_diameter_m"] ** 2
