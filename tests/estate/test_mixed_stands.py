@@ -67,3 +67,12 @@ def test_plots_correct_a_mixture_within_the_stratum_of_its_main_species(usual):
     assert estate["co2_lo90_t"] < forest.trees["co2_t"].sum() < estate["co2_hi90_t"]
     parts_t = stand_a(mixed.corrected_parts())["co2_t"].sum()
     assert parts_t == pytest.approx(stand_a(mixed["stands"])["co2_est_t"].item())
+
+
+def test_stems_of_no_named_species_are_dealt_by_the_same_shares(usual):
+    forest, _, (plots, stems), _ = usual
+    unnamed = plots, stems.drop(columns="species")
+    field_trees = forest.inventory(unnamed, mapped_as(forest.canopy, list(SHARES)))["field_trees"]
+    in_stand = field_trees[field_trees.within(forest.canopy.parcels.geometry[0])]
+    found = in_stand["species"].value_counts(normalize=True).to_dict()
+    assert found == pytest.approx(SHARES, abs=0.02)

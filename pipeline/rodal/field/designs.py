@@ -12,6 +12,7 @@ from rodal.array_types import Floats
 from rodal.field.campaign import EDGE_SLACK_M, Campaign
 from rodal.field.edges import circle, rim_weight
 from rodal.field.estate import MIN_INSIDE_SHARE, Estate
+from rodal.field.mixtures import allot
 
 _BY_SIZE = ("rings", "relascope", "expansion")  # a thick stem is tallied further out than a thin
 
@@ -100,13 +101,15 @@ def weighted_stems(stems: pd.DataFrame, plots: pd.DataFrame, estate: Estate) -> 
     share[nested] = _nested_shares(plot[nested], _reach_m(stems[nested]).to_numpy(float), estate)
     represented = (in_outline * share).where(counted, 0.0)
     rim = np.where(counted, rim_weights(plot, x, y), 0)
-    mapped = pd.Series(estate.nearest(x, y)["species"].to_numpy(object), stems.index)
+    polygon = np.where(placed, estate.nearest(x, y)["parcel"], plot["parcel"])
+    by_size = np.lexsort((y, x, stems["dbh_cm"], counted))
+    mapped = estate.parcels["species"][allot(polygon, by_size, estate.parcels)]
     return stems.assign(
         x=x,
         y=y,
         placed=placed,
         stratum=plot["stratum"],
-        mapped_species=mapped.where(placed, plot["parcel"].map(estate.parcels["species"])),
+        mapped_species=mapped.to_numpy(object),
         beyond_rim=beyond,
         inside=inside,
         in_stratum=in_stratum,

@@ -24,8 +24,8 @@ def strata_of(parcels: pd.DataFrame) -> pd.Series:
 
 @dataclass(frozen=True)
 class Estate:
-    """`parcels` is indexed by parcel, with stand_id, stratum, species, age_years, young, flown_ha
-    and geometry."""
+    """`parcels` is indexed by parcel, with stand_id, stratum, species, age_years, young, flown_ha,
+    share, main_parcel and geometry."""
 
     parcels: pd.DataFrame
     flown: shapely.Geometry
@@ -43,7 +43,9 @@ class Estate:
 
     @cached_property
     def _index(self) -> shapely.STRtree:
-        return shapely.STRtree(self.shapes)
+        """Of the main parcels alone, as the others of a mixed polygon have the same outline."""
+        is_main = self.parcels["main_parcel"] == self.parcels.index
+        return shapely.STRtree(np.where(is_main, self.shapes, np.array(None)))
 
     def nearest(self, x: ArrayLike, y: ArrayLike) -> pd.DataFrame:
         """The parcel under or nearest to each point."""
