@@ -98,8 +98,8 @@ def test_the_national_inventorys_bearings_are_grads(campaign_of):
 def test_a_square_is_asked_about_and_then_read_from_its_corner(campaign_of):
     with pytest.raises(InputError, match="corner of a square"):
         campaign_of(**pair(7))
-    square = {"plots": "parcela;x;y;lado\n1;721440;4405250;20\n", "plot_origin": "corner"}
-    campaign = campaign_of(**pair(7) | square)
+    square = case(7, plots="cuadrada.csv", trees="pies.csv", plot_origin="corner")
+    campaign = campaign_of(**square)
     assert campaign.per_hectare().iloc[0, -2:].tolist() == pytest.approx([100, 7.461], abs=1e-3)
     assert campaign.plots["outline"][0].bounds == (721_440, 4_405_250, 721_460, 4_405_270)
     assert campaign.stems.loc[0, ["east_m", "north_m"]].tolist() == [-8, -7]
