@@ -35,9 +35,10 @@ def test_every_key_is_a_setting_and_every_setting_reruns_something():
     keys = {key for stage in STAGES.values() for key in stage.keys_read(flight)}
     for key in keys:
         attrgetter(key)(flight)
-    # The first two are followed through the clouds as inspected; the rest change no stage's work.
-    elsewhere = {"clouds", "crs", "version", "output", "plan"}
-    assert {key.split(".")[0] for key in keys} == set(Flight.model_fields) - elsewhere
+    # The first three are followed through the clouds as inspected; the rest change no stage.
+    elsewhere = {"clouds", "crs", "force_crs", "version", "output", "plan"}
+    sections = {key.split(".")[0] for key in keys} - {"stands_named_by_number"}  # a property
+    assert sections == set(Flight.model_fields) - elsewhere
 
 
 def test_modules_that_are_named_in_text_exist():
