@@ -42,7 +42,7 @@ def describe_plots(campaign: Campaign) -> list[str]:
     if len(stems):
         line += (
             f", with {counted['count'].sum():,.0f} trees counted, {counted['east_m'].count():,} of"
-            f" them placed; {stems['height_m'].count():,} heights"
+            f" them placed; {stems['height_m'][~stems['dead']].count():,} heights"
         )
     lines = [line, f"{'':14}{'design':11}{'radius m':>9}{'stems/ha':>10}{'basal area m2/ha':>18}"]
     if len(plots) <= MOST_PLOTS_LISTED:

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 import pandas as pd
 
 from rodal.errors import InputError, problem
 from rodal.inputs.field.plot_names import filled_down
+from rodal.inputs.sheets.cells import Grid
 from rodal.inputs.sheets.reader import Column, Header, Sheet
 
 _NUMBER = r"(\d{1,3}(?:[.,]\d+)?)"
@@ -39,12 +40,35 @@ def classes_across(header: Header) -> dict[int, float]:
     return classes if steps and min(steps) >= 2 else {}
 
 
+def joined_header(header: Header) -> Grid | None:
+    """The grid with one row of headers, if a second row lists the classes under a common title."""
+    rows = header.grid.rows
+    below = next((number for number in rows if number > header.row), None)
+    if below is None or not header.has("plot_id") or header.cells("plot_id")[0] != "":
+        return None
+    second = replace(header, row=below)
+    if len(classes_across(second)) < 2:
+        return None
+    titles = [
+        lower or upper for upper, lower in zip_longest(header.titles, second.titles, fillvalue="")
+    ]
+    kept = {number: row for number, row in rows.items() if number != below}
+    return replace(header.grid, rows=kept | {header.row: list(titles)})
+
+
+def looks_like_classes(sheet: Sheet) -> bool:
+    """Whether the diameters are multiples of 5 cm, each once for a plot and species."""
+    table = sheet.table.assign(plot_id=filled_down(sheet.table["plot_id"])).dropna(subset="dbh_cm")
+    repeated = table.duplicated(["plot_id", "species", "dbh_cm"])
+    return bool(len(table) and (table["dbh_cm"] % 5 == 0).all() and not repeated.any())
+
+
 def class_columns(header: Header) -> tuple[Header, list[Column]]:
     """The header with a column of counts for each class across it."""
     positions = classes_across(header)
     kept = {name: hits for name, hits in header.matches.items() if hits[0][0] not in positions}
     counts = {f"class {at}": [(at, "")] for at in positions}
-    header = replace(header, matches=kept | counts).without("count")  # that is the row's total
+    header = replace(header, matches=kept | counts).without("count", "stems_ha")  # row totals
     return header, [Column(name, low=0) for name in counts]
 
 
@@ -89,6 +113,8 @@ def with_class_diameters(sheet: Sheet) -> Sheet:
     unclear = dbh_cm.isna() & (labels != "")
     if dbh_cm.median() < 10 and (np.diff(np.unique(dbh_cm.dropna())) == 1).any():
         unclear = labels != ""  # classes numbered 1, 2, 3
+    if dbh_cm.median() >= 100:
+        unclear = labels != ""  # millimetres
     if unclear.any():
         place = sheet.place(table.index[unclear], "dbh_class_cm")
         raise InputError(problem("class_unclear", place, typed=labels[unclear].iloc[0]))

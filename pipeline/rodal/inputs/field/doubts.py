@@ -17,6 +17,7 @@ from rodal.notices import Notice, notices_about
 MAX_BASAL_AREA_M2_HA = 150
 _SURVEY = re.compile(r"^(id )?(ano|anio|anho|year|inventario|inventory|campana|ifn|monte)( id)?$")
 _SUBPLOT = re.compile(r"^(radio|radius|anillo|ring|subparcela|subplot|(dn|d|dap|dbh) ?3\b)|^r ?\d$")
+_SAPLING = r"(pies? )?(menor(es)?|regenerado)$"
 _SAMPLE_MEASURE = re.compile(r"^(cor|corteza|esp(esor)? corteza|bark|cre|crec\w*) ?\d?( mm)?$")
 
 
@@ -52,6 +53,9 @@ def unread_subplots(tables: Tables, plots: pd.DataFrame) -> list[Notice]:
         filled = [header for header, cells in sheet.unread.items() if (cells != "").any()]
         words = {header: plain_words(header) for header in filled}
         suspects = [h for h in filled if _SUBPLOT.search(words[h]) and "copa" not in words[h]]
+        if sheet is tables.trees:
+            marking = [h for h in filled if sheet.unread[h].str.match(_SAPLING, case=False).any()]
+            suspects = list(dict.fromkeys(suspects + marking))
         notices += notices_about("sheet_subplots_unread", suspects, file=sheet.name)
     return notices
 

@@ -17,7 +17,7 @@ from rodal.inputs.field.status import NO, YES
 from rodal.inputs.field.tables import Tables
 from rodal.inputs.sheets.reader import Sheet, fold, plain_words
 from rodal.inputs.sheets.unread import check_unread
-from rodal.notices import Notice, notices_about
+from rodal.notices import Notice, notice, notices_about
 
 _NOT_VISITED = re.compile(
     r"\b(no (se )?(visit|ape|levant|inventari|medi|mid|realiz|replante|localiz|acces)\w+"
@@ -82,6 +82,7 @@ def read_plots(
         [
             *notices_about("plots_not_visited", _in_order(never_visited)),
             *notices_about("plots_without_tally", _in_order(plots["plot_id"][untallied])),
+            *_low_results(plots["basal_area_m2_ha"][plots["is_summary"]], sheet),
             *check_unread(sheet),
         ],
     )
@@ -95,6 +96,12 @@ def _impossible(results: pd.DataFrame) -> pd.Series:
     mean_dbh_cm = np.sqrt(basal_area_m2_ha / stems_ha * 40_000 / np.pi)
     form_height_m = volume_m3_ha / basal_area_m2_ha
     return (mean_dbh_cm > 150) | (form_height_m > 35) | (form_height_m < 0.5)
+
+
+def _low_results(basal_area_m2_ha: pd.Series, sheet: Sheet) -> list[Notice]:
+    """A plot's own sum is a few square metres at most, as a hectare's is only in open woodland."""
+    typical = basal_area_m2_ha.median()
+    return [notice("plot_results_low", file=sheet.name, typical=typical)] if typical < 4 else []
 
 
 def _in_order(plot_ids: pd.Series) -> pd.Series:

@@ -38,6 +38,7 @@ SAMPLE_NAME = re.compile(
     r"|^(alturas|heights|tipos?)$"
 )
 _NOT_THE_TALLY = re.compile(r"\b(pc ?)?(menores|regenera\w*|muert\w+|tocones|saplings?|dead)\b")
+_TOTAL = r"((sub)?total(es)?|suma|todas)\b"
 _PLOT_NEEDS = [("plot_id",), ("x", "longitude"), ("y", "latitude")]
 _TREE_NEEDS = [("plot_id",), (*DIAMETER_COLUMNS, "dbh_class_cm")]
 
@@ -137,6 +138,11 @@ def candidates_in(
 
     plots = headers(PLOT_COLUMNS, _mapping(settings, "plots_columns"), _PLOT_NEEDS)
     trees = headers(TREE_COLUMNS, _mapping(settings, "trees_columns"), _TREE_NEEDS)
+    for name, header in trees.items():
+        if joined := classes.joined_header(header):
+            (trees[name],) = find_headers(
+                path, [joined], TREE_COLUMNS, _mapping(settings, "trees_columns"), None, _TREE_NEEDS
+            )
     return [Candidate(path, plots[name], header) for name, header in trees.items()]
 
 
@@ -356,10 +362,10 @@ def _read_trees(table: Candidate, mapping: Mapping[str, str], unwanted: list[str
     if header.has("plot_id") and table.has_classes:
         wide, counts = classes.class_columns(header)
         sheet = read_below(table.path, wide, [*TREE_COLUMNS, *counts], mapping)
-        return classes.one_row_a_class(sheet, header)
+        return classes.one_row_a_class(_without_totals(sheet), header)
     if header.has(*DIAMETER_COLUMNS):
         header = header.without("dbh_class_cm")
-    sheet = read_below(table.path, header, TREE_COLUMNS, mapping, _TREE_NEEDS)
+    sheet = _without_totals(read_below(table.path, header, TREE_COLUMNS, mapping, _TREE_NEEDS))
     if header.has("dbh_class_cm"):
         return classes.with_class_diameters(sheet)
     if fold(sheet.headers.get("tree_no", "")) == fold("nº"):
@@ -367,12 +373,21 @@ def _read_trees(table: Candidate, mapping: Mapping[str, str], unwanted: list[str
     return sheet if "x" in unwanted else _with_points(sheet, header)
 
 
+def _without_totals(sheet: Sheet) -> Sheet:
+    """Each plot's own row of totals, in the middle of the table."""
+    labels = sheet.table[["plot_id", "tree_no", "species", "dbh_class_cm"]]
+    totals = labels.apply(lambda cells: cells.str.match(_TOTAL, case=False)).any(axis=1)
+    set_aside = tuple(sorted([*sheet.set_aside, *sheet.table.index[totals]]))
+    return replace(sheet.only(~totals), set_aside=set_aside)
+
+
 def _without_false_numbers(sheet: Sheet) -> Sheet:
     """`Nº` heads counts too. Unless it can be a numbering, it is left to be asked about."""
     table = sheet.table
     numbers = pd.to_numeric(table["tree_no"], errors="coerce")
     trees = pd.DataFrame({"plot": filled_down(table["plot_id"]), "number": numbers}).dropna()
-    if trees.empty or is_numbering(numbers) or trees.duplicated().mean() < 0.1:
+    like_counts = trees.duplicated().mean() >= 0.1 or classes.looks_like_classes(sheet)
+    if trees.empty or is_numbering(numbers) or not like_counts:
         return sheet
     headers = {name: title for name, title in sheet.headers.items() if name != "tree_no"}
     unread = sheet.unread | {sheet.headers["tree_no"]: table["tree_no"]}

@@ -11,6 +11,7 @@ import shapely
 from pyogrio import errors
 
 from rodal.errors import InputError, problem
+from rodal.files.pyogrio_paths import readable_by_pyogrio
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ def read_layers(path: Path, data: bytes, decode: Callable[[bytes], str]) -> list
         raise InputError(problem("map_virtual", path))
     try:
         with warnings.catch_warnings(action="ignore"):  # GDAL remarks on heights, which are unused
-            names = [name for name, _ in pyogrio.list_layers(path)]
+            names = [name for name, _ in pyogrio.list_layers(readable_by_pyogrio(path))]
             if path.suffix.lower() == ".gpx":
                 names = ["waypoints"]
             layers = [layer for name in names if (layer := _read_layer(path, name, decode))]
@@ -44,7 +45,7 @@ def _read_layer(path: Path, name: str, decode: Callable[[bytes], str]) -> Layer 
     is_dbase = path.suffix.lower() in (".dbf", ".shp")
     encoding = "ISO-8859-1" if is_dbase else None
     meta, _, wkb, values = pyogrio.raw.read(
-        path, name, encoding=encoding, force_2d=True, datetime_as_string=True
+        readable_by_pyogrio(path), name, encoding=encoding, force_2d=True, datetime_as_string=True
     )
     columns = [
         [header, *column.tolist()] for header, column in zip(meta["fields"], values, strict=True)
