@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import laspy
 import lazrs
@@ -22,6 +22,16 @@ _POINTWISE, _LAYERED = 1, 3  # LASzip's compressors: the first, with no chunks, 
 _VLR_BYTES, _EVLR_BYTES = 54, 60
 _LEGACY_COUNT_AT, _COUNT_AT = 107, 247
 _SAME_FLIGHT = (500_000, 500_000, 30_000)  # x, y and z: no two points lie farther apart, in feet
+_PLAIN_CHUNK_POINTS = 50_000
+# COPC 1.0, "hierarchy VLR": a node's level and place in the octree, and where its chunk is.
+_NODE = np.dtype([("level", "<i4"), ("xyz", "<i4", 3), ("at", "<i8"), ("sizes", "<i4", 2)])
+
+
+class Chunks(NamedTuple):
+    """The runs of records that can each be decoded alone."""
+
+    edges: NDArray[np.int64]  # the first record of each, and the end of the last
+    positions: NDArray[np.int64]  # in bytes
 
 
 @contextmanager
@@ -191,6 +201,63 @@ def decode(
             yield laspy.ScaleAwarePointRecord(
                 records, header.point_format, header.scales, header.offsets
             )
+
+
+def read_chunks(path: Path) -> Chunks:
+    """An uncompressed file is cut as a compressed one usually is."""
+    with _opened(path) as (file, _):
+        header = _parse_header(file, read_evlrs=False)
+        start, count = header.offset_to_point_data, header.point_count
+        if not header.are_points_compressed:
+            firsts = np.arange(0, count, _PLAIN_CHUNK_POINTS, dtype=np.int64)
+            return Chunks(np.append(firsts, count), start + firsts * header.point_format.size)
+        file.seek(start)
+        table = np.array(lazrs.read_chunk_table(file, lazrs.LazVlr(_laszip_record(header))))
+    firsts, positions = (np.cumsum(table, axis=0) - table).T
+    held = (table[:, 0] > 0) & (firsts < count)
+    return Chunks(np.append(firsts[held], count), start + 8 + positions[held])
+
+
+def first_records(path: Path, positions: NDArray[np.int64]) -> laspy.ScaleAwarePointRecord:
+    """Of the chunks at these positions. LAZ leaves them uncompressed, so nothing is decoded."""
+    with _opened(path) as (file, _):
+        header = _parse_header(file, read_evlrs=False)
+        buffer = bytearray()
+        for position in positions.tolist():
+            file.seek(position)
+            buffer += file.read(header.point_format.size)
+        records = np.frombuffer(buffer, header.point_format.dtype())
+    return laspy.ScaleAwarePointRecord(records, header.point_format, header.scales, header.offsets)
+
+
+def chunk_squares(path: Path, chunks: Chunks) -> Floats | None:
+    """West, south, east and north of each chunk of a COPC file; None for any other."""
+    with _opened(path) as (file, _):
+        header = _parse_header(file, read_evlrs=False)
+        file.seek(375)  # COPC 1.0: its "info VLR" comes first
+        record = file.read(_VLR_BYTES + 56)
+        if record[2:7] != b"copc\0" or not header.are_points_compressed:
+            return None
+        x, y, _, half, _, *root = struct.unpack_from("<5d2Q", record, _VLR_BYTES)
+        pages, nodes, seen = [tuple(root)], {}, set()
+        while pages:
+            at, size = pages.pop()
+            if at in seen:
+                return None
+            seen.add(at)
+            file.seek(at)
+            page = file.read(min(size, 2**26))
+            for node in np.frombuffer(page, _NODE, len(page) // _NODE.itemsize):
+                if node["sizes"][1] == -1:
+                    pages.append((int(node["at"]), int(node["sizes"][0])))
+                elif node["sizes"][1] > 0:
+                    nodes[int(node["at"])] = node
+    if not all(position in nodes for position in chunks.positions.tolist()):
+        return None  # a program rewrote the points, and kept the old description
+    ordered = np.array([nodes[position] for position in chunks.positions.tolist()], _NODE)
+    side = 2 * half / 2.0 ** ordered["level"][:, None]
+    corner = np.array([x, y]) - half + ordered["xyz"][:, :2] * side
+    return np.hstack([corner, corner + side])
 
 
 def _plain(

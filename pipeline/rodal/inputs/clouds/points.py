@@ -12,7 +12,7 @@ from rodal.array_types import Floats
 from rodal.inputs.clouds import pdal_file
 from rodal.inputs.clouds.files import CloudFile
 from rodal.inputs.clouds.formats import needs_pdal
-from rodal.inputs.clouds.las_file import ESSENTIALS, EVERYTHING, decode
+from rodal.inputs.clouds.las_file import ESSENTIALS, EVERYTHING, decode, first_records
 from rodal.lidar.points import Points
 from rodal.lidar.strips.origins import Origins, origins_of
 
@@ -39,6 +39,11 @@ def read_traced(
     """The same points, each with its origin. `number` is the file's place among the flight's."""
     for records in _records(file, start, stop, chunk_points, ESSENTIALS | ORIGIN_FIELDS):
         yield _points(records, file), origins_in(records, number)
+
+
+def read_firsts(file: CloudFile, positions: NDArray[np.int64]) -> Points:
+    """The first point of each of the chunks that `las_file.read_chunks` puts at these positions."""
+    return _points(first_records(file.path, positions), file)
 
 
 def origins_in(records: laspy.ScaleAwarePointRecord, file_number: int) -> Origins:
