@@ -77,7 +77,9 @@ def align(
     )
 
 
-def align_points(points: Points, origins: Origins, names: Sequence[str]) -> Alignment | None:
+def align_points(
+    points: Points, origins: Origins, names: Sequence[str], correcting: bool = True
+) -> Alignment | None:
     """The same for points in memory, such as a sample of a flight. None if none is usable."""
     blocks = {
         place: Block(keys, origins[indices], np.ones(len(keys), int))
@@ -87,7 +89,9 @@ def align_points(points: Points, origins: Origins, names: Sequence[str]) -> Alig
     for (row, column), block in blocks.items():
         present = np.unique(block.origins)
         sightings.append(Sightings(np.full(len(present), row * ROW + column), present))
-    return align(lambda: sightings, lambda *place: blocks[place], names) if blocks else None
+    if not blocks:
+        return None
+    return align(lambda: sightings, lambda *place: blocks[place], names, correcting)
 
 
 def _overlaps(
