@@ -171,7 +171,7 @@ clouds: [flight/*.laz]
 
 ## What `rodal plan` aims at.
 #plan:
-  ## Sampling error, at 90 %, that each stratum's plots should reach on their own.
+  ## Sampling error, at 90 %, that each stratum's estimate should reach.
 #  target_error_pct: 10.0
   ## Fewest plots in a stratum, however uniform; the diameter models need them.
 #  min_plots: 10

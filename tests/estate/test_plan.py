@@ -12,6 +12,10 @@ from typer.testing import CliRunner
 from rodal.cli import build_app
 from rodal.errors import InputError
 from rodal.estate.plan import plan_campaign
+from rodal.estate.squared_heights import gather_heights
+from rodal.lidar.columns import Window
+from rodal.lidar.coverage import CELL_M
+from rodal.lidar.packing import BLOCK_M
 from rodal.stages.inventory import take_inventory
 from rodal.work.store import save_results
 
@@ -81,3 +85,43 @@ def test_the_blank_sheets_are_read_back_and_never_overwritten(forest, language):
 
     assert isinstance(plan().exception, InputError)
     assert len(pd.read_csv(folder / "trees.csv")) == len(stems)
+
+
+@pytest.mark.parametrize("language", ["en", "es"])
+def test_a_tally_sheet_is_read_back(usual, forest, language):
+    configuration, folder = forest.folder / "flight.yaml", forest.folder / "plan"
+    settings = f"clouds: none.laz\noutput: out\nlanguage: {language}\nplan: {{radius_m: 10}}\n"
+    configuration.write_text(settings)
+    save_results(usual[-1], forest.flight(output=forest.folder / "out").work / "inventory")
+    done = CliRunner().invoke(build_app("plan"), ["plan", str(configuration), "--tally"])
+    assert done.exit_code == 0 and "area" in done.output
+
+    _, stems = forest.sheets(gpd.read_file(folder / "plan.gpkg", layer="centres")[["x", "y"]])
+    stems = stems[["plot_id", "species", "dbh_cm", "height_m"]]
+    stems.to_csv(folder / "trees.csv", mode="a", header=False, index=False)
+    results = forest.inventory((), plots=folder / "plots.csv", trees=folder / "trees.csv")
+    assert results["plots"]["n_field"].sum() == len(stems)
+    assert results["estate"]["co2_est_t"].item() == pytest.approx(forest.trees["co2_t"].sum(), 0.08)
+
+
+def test_a_thin_cloud_without_single_trees_is_planned_on_its_canopy(usual):
+    """Two halves, of 100 and 300 m², vary by 50 %, less a little for the plots astride two."""
+    forest, *_, inventory = usual
+    west, south, *_ = inventory.parcels.total_bounds
+    core = Window(int(south // BLOCK_M), int(west // BLOCK_M), *[int(320 // BLOCK_M)] * 2)
+    flown_m2 = np.ones([int(320 / CELL_M)] * 2)
+    x = core.west * BLOCK_M + CELL_M * np.arange(len(flown_m2))
+    layers = {
+        "flown_m2": flown_m2,
+        "squared_height_m4": flown_m2 * np.where(x < west + 120, 100, 300),
+    }
+    quality = pd.DataFrame({"stand_id": [*"ABC"], "flags": "thin_cloud"})
+    inventory = inventory.adding(trees=inventory["trees"][:0], flight_quality=quality)
+    heights = gather_heights([(core, layers)], inventory.parcels)
+    plan = plan_campaign(inventory, forest.flight(plan={"target_error_pct": 20}), heights)
+    strata = plan["strata"]
+    assert set(strata["estimator"]) == {"area"} and set(strata["radius_m"]) == {13}
+    assert strata["cv_pct"].to_numpy() == pytest.approx(48, abs=3)
+    # 1.83 · 0.7 · 48 / √10 is 19.4, and the slope takes one plot more.
+    assert set(strata["plots_needed"]) == {11}
+    assert {notice.code for notice in plan.notices} == {"plan_thin_cloud"}

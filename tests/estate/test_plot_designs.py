@@ -60,7 +60,7 @@ def tallied(usual):
 @pytest.mark.parametrize("number", range(len(DESIGNS)), ids=[design.kind for design in DESIGNS])
 def test_each_design_in_a_mixed_campaign_gives_the_truth_of_its_plots(mixed, number):
     """Rings and the relascope only sample their outline, so they are allowed their scatter.
-    Results per plot are allowed the stated error of their way to CO₂."""
+    Results per plot are allowed half the stated error of their way to CO₂."""
     forest, campaign, results = mixed
     plots = results["plots"][number :: len(DESIGNS)]
     outlines = campaign.plots["outline"][plots.index]

@@ -159,7 +159,7 @@ class PlanSettings(Section):
     """What `rodal plan` aims at."""
 
     target_error_pct: Number = Field(default=10.0, gt=0, le=100)
-    """Sampling error, at 90 %, that each stratum's plots should reach on their own."""
+    """Sampling error, at 90 %, that each stratum's estimate should reach."""
     min_plots: int = Field(default=10, ge=2, le=1000)
     """Fewest plots in a stratum, however uniform; the diameter models need them."""
     radius_m: Literal["auto"] | Annotated[Number, Field(ge=2, le=20)] = "auto"

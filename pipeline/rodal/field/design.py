@@ -1,4 +1,4 @@
-"""Propose a stratum's plots from the trees that the flight detected in it."""
+"""Propose a stratum's plots from what the flight shows of it."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,9 @@ from scipy.spatial import KDTree
 
 from rodal.array_types import Floats
 from rodal.config.field import PlanSettings
+from rodal.estimators.choice import Estimator
 from rodal.estimators.precision import half_width, plots_needed
+from rodal.field.canopy_heights import CanopyHeights
 from rodal.field.edges import areas_within, circle
 from rodal.field.slope import ground_gradient
 
@@ -20,6 +22,25 @@ TRIAL_PLOTS = 300
 MIN_INNER_SHARE = 1 / 3  # of a stratum must have room for whole plots, or they may cross its edge
 END_SHARE = 0.1  # the smallest and the tallest class each hold this share of the trees
 MIN_END_TREES = 3
+THIN_RADIUS_M = 13.0  # usual in Spanish management inventories
+LEAST_AREA_RADIUS_M = 10.0  # a judgement: a smaller plot hardly overlaps its recorded place
+RESIDUAL_SHARE, THIN_RATIO_RESIDUAL_SHARE = 0.7, 1.6
+"""Of the variation among plots, what an estimator leaves. In the Vercors either left 26 % of 40 %;
+at 1 pulse/m² the ratio's interval was 1.6 times that of the plots alone."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """How the stratum will be estimated, and whether its cloud is too `thin` for single trees."""
+
+    estimator: Estimator
+    thin: bool
+    heights: CanopyHeights | None
+
+    @property
+    def residual_share(self) -> float:
+        fails = self.thin and self.estimator == "ratio"
+        return THIN_RATIO_RESIDUAL_SHARE if fails else RESIDUAL_SHARE
 
 
 @dataclass(frozen=True)
@@ -77,19 +98,46 @@ def _variation(
     return float((sums - areas_m2 * sums.sum() / areas_m2.sum()).std() / sums.mean())
 
 
+def _canopy_variation(
+    heights: CanopyHeights, trial: Floats, radius_m: float, region: shapely.Geometry
+) -> float:
+    """The same, of the mean squared canopy height, which needs no single trees."""
+    discs = np.array([circle(x, y, radius_m) for x, y in trial])
+    cut = ~shapely.contains(region, discs)
+    discs[cut] = shapely.intersection(discs[cut], region)
+    squared_m2 = pd.Series([heights.mean_over(disc) for disc in discs])
+    return float(squared_m2.std(ddof=0) / squared_m2.mean()) if squared_m2.mean() > 0 else 0.0
+
+
 def design_stratum(
-    region: shapely.Geometry, trees: pd.DataFrame, settings: PlanSettings, start: Floats
+    region: shapely.Geometry,
+    trees: pd.DataFrame,
+    method: Method,
+    settings: PlanSettings,
+    start: Floats,
 ) -> Design:
     """`trees` has x, y, ground_m, height_m and `stock`, the quantity whose error is aimed at."""
     shapely.prepare(region)
     index = KDTree(trees[["x", "y"]].to_numpy(float))
     trial = _grid_of(region, TRIAL_PLOTS, 0.5, np.full(2, 0.5))
-    radius_m = _radius_m(index, trial, region) if settings.radius_m == "auto" else settings.radius_m
+    by_area = method.estimator == "area"
+    if settings.radius_m != "auto":
+        radius_m = settings.radius_m
+    elif method.thin and by_area:
+        radius_m = THIN_RADIUS_M
+    else:
+        radius_m = max(_radius_m(index, trial, region), LEAST_AREA_RADIUS_M if by_area else 0)
     inner = region.buffer(-radius_m - 0.1)
     ground_for_centres = inner if inner.area >= MIN_INNER_SHARE * region.area else region
     trial = _grid_of(ground_for_centres, TRIAL_PLOTS, 0.5, np.full(2, 0.5))
-    variation = _variation(index, trees["stock"].to_numpy(float), trial, radius_m, region)
-    needed = plots_needed([variation**2], [settings.min_plots], settings.target_error_pct / 100)
+    if method.heights and (method.thin or by_area):
+        variation = _canopy_variation(method.heights, trial, radius_m, region)
+    else:
+        variation = _variation(index, trees["stock"].to_numpy(float), trial, radius_m, region)
+    residual = method.residual_share * variation
+    spent = 1 if by_area else 0  # a plot's worth of freedom goes on the slope
+    target = settings.target_error_pct / 100
+    needed = spent + plots_needed([residual**2], [settings.min_plots - spent], target)
     centres = _grid_of(ground_for_centres, needed, 2 * radius_m, start).round(1)
     if len(centres) < needed:  # a grid that starts at the edge may have room for another row
         tight = _grid_of(ground_for_centres, needed, 2 * radius_m, np.full(2, 0.02)).round(1)
@@ -115,14 +163,19 @@ def design_stratum(
     )
     n, heights_m = len(plots), trees["height_m"]
     seen_m = heights_m.iloc[np.concatenate([np.array(near, int) for near in inside])]
+    degrees = n - 1 - spent
     summary = {
         "flown_ha": region.area / 1e4,
         "radius_m": radius_m,
         "trees_per_plot": len(seen_m) / n,
+        "estimator": method.estimator,
         "cv_pct": 100 * variation,
+        "residual_cv_pct": 100 * residual,
         "plots_needed": needed,
         "n_plots": n,
-        "expected_error_pct": 100 * half_width([variation**2 / n], [n - 1]) if n > 1 else np.nan,
+        "expected_error_pct": 100 * half_width([residual**2 / n], [degrees])
+        if degrees > 0
+        else np.nan,
         "n_smallest": int((seen_m <= heights_m.quantile(END_SHARE)).sum()),
         "n_tallest": int((seen_m >= heights_m.quantile(1 - END_SHARE)).sum()),
     }

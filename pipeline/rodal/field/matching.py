@@ -1,10 +1,11 @@
 """Pair stems with apexes one to one, by distance and height."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from rodal.array_types import Floats
 
@@ -22,9 +23,6 @@ class Stems:
     reach_m: Floats
     tolerance_m: Floats
 
-    def moved(self, shift_m: Floats) -> "Stems":
-        return replace(self, xy_m=self.xy_m + shift_m)
-
 
 def default_reach_m(height_m: Floats) -> Floats:
     """A metre for the compass and tape, and a lean of 3°."""
@@ -38,13 +36,22 @@ def height_tolerance_m(height_m: Floats, measured: NDArray[np.bool_]) -> Floats:
 
 def match(stems: Stems, apexes: Floats) -> NDArray[np.intp]:
     """For each stem its row of `apexes` (east, north, height), or -1."""
-    across = np.linalg.norm(stems.xy_m[:, None] - apexes[:, :2], axis=2) / stems.reach_m[:, None]
-    upward = np.abs(stems.height_m[:, None] - apexes[:, 2]) / stems.tolerance_m[:, None]
-    # One good pair outweighs two poor ones, so no tree is robbed to raise the count.
-    merit = np.where((across <= 1) & (upward <= 1), 2.01 - across**2 - upward**2, 0)
-    stem, apex = linear_sum_assignment(merit, maximize=True)
-    paired = np.full(len(stems.xy_m), -1)
-    paired[stem] = np.where(merit[stem, apex] > 0, apex, -1)
+    return _match_moved(stems, apexes, np.zeros((1, 2))).ravel()
+
+
+def _match_moved(stems: Stems, apexes: Floats, shifts_m: Floats) -> NDArray[np.intp]:
+    """A row of matches for each shift of the stems."""
+    upward = (np.abs(stems.height_m[:, None] - apexes[:, 2]) / stems.tolerance_m[:, None]) ** 2
+    paired = np.full((len(shifts_m), len(stems.xy_m)), -1)
+    for matches, shift_m in zip(paired, shifts_m, strict=True):
+        squares_m2 = cdist(stems.xy_m + shift_m, apexes[:, :2], "sqeuclidean")
+        across = squares_m2 / stems.reach_m[:, None] ** 2
+        possible = (across <= 1) & (upward <= 1)
+        near = np.flatnonzero(possible.any(axis=0))
+        # One good pair outweighs two poor ones, so no tree is robbed to raise the count.
+        merit = np.where(possible[:, near], 2.01 - across[:, near] - upward[:, near], 0)
+        stem, apex = linear_sum_assignment(merit, maximize=True)
+        matches[stem] = np.where(merit[stem, apex] > 0, near[apex], -1)
     return paired
 
 
@@ -55,5 +62,4 @@ def chance_of_match(stems: Stems, apexes: Floats, turn: int) -> Floats:
     """
     bearings = turn + _GOLDEN_ANGLE * np.arange(len(CHANCE_DISTANCES_M))
     shifts_m = CHANCE_DISTANCES_M * np.array([np.sin(bearings), np.cos(bearings)])
-    found = [match(stems.moved(shift_m), apexes) >= 0 for shift_m in shifts_m.T]
-    return np.asarray(np.mean(found, axis=0))
+    return np.asarray((_match_moved(stems, apexes, shifts_m.T) >= 0).mean(axis=0))

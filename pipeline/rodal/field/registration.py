@@ -7,6 +7,7 @@ would be. In a plantation each step along the rows fits nearly as well, and the 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from rodal.array_types import Floats
 from rodal.field.matching import Stems
@@ -17,6 +18,7 @@ STEP_M = 0.25
 SAME_PLACE_M = 1.5
 SCATTERS_M = (0.35, 0.7, 1.2)  # of apexes about their stems: from planted cones to leaning birches
 VISIBLE_SHARES = (0.3, 0.9)  # of the thinnest and of the thickest stems of a plot
+_STEMS_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -63,23 +65,30 @@ def _log_likelihood_ratios(stems: Stems, apexes: Floats, steps: Floats, radius_m
     alike = np.exp(-0.5 * ((stems.height_m[:, None] - apexes[:, 2]) / height_sd_m) ** 2) + 0.02
     alike /= np.maximum(alike.mean(axis=1, keepdims=True), 0.2)
     # The density is that of the wooded part, or a plot by a clearing would fit anywhere.
-    apart_m = np.linalg.norm(apexes[:, None, :2] - apexes[:, :2], axis=2)
+    apart_m = cdist(apexes[:, :2], apexes[:, :2])
     density_m2 = np.quantile((apart_m <= radius_m).sum(axis=1), 0.75) / (np.pi * radius_m**2)
     rank = stems.dbh_cm.argsort(kind="stable").argsort() / (len(stems.dbh_cm) - 1)
-    visible = np.interp(rank, (0, 0.5), VISIBLE_SHARES)[:, None, None]
+    visible = np.interp(rank, (0, 0.5), VISIBLE_SHARES)[:, None]
     # Only the apexes that some shift can bring near a stem matter to it.
     offsets = stems.xy_m[:, None] - apexes[:, :2]
-    away_m = np.linalg.norm(offsets, axis=2)
+    away_m = cdist(stems.xy_m, apexes[:, :2])
     nearest = away_m.argsort(axis=1, kind="stable")[
         :, : (away_m <= steps[-1] + 4).sum(axis=1).max()
     ]
     stem = np.arange(len(offsets))[:, None]
     alike = alike[stem, nearest]
     gaps = offsets[stem, nearest].transpose(2, 0, 1)[:, :, None, :] + steps[:, None]
-    ratios = []
-    for scatter_m in SCATTERS_M:
-        east, north = np.exp(-0.5 * np.minimum((gaps / scatter_m) ** 2, 100))
-        nearness = (east * alike[:, None, :]) @ north.transpose(0, 2, 1)
-        likelihood = nearness / (2 * np.pi * scatter_m**2 * density_m2)
-        ratios.append(np.log(1 - visible + visible * likelihood).sum(axis=0))
-    return np.stack(ratios)
+    squares_m2 = gaps**2
+    # A last column makes the product of matrices add the chance that a stem has no apex.
+    east, north = np.ones((2, len(offsets), len(steps), nearest.shape[1] + 1))
+    east[:, :, -1] = 1 - visible
+    ratios = np.zeros((len(SCATTERS_M), len(steps), len(steps)))
+    for ratio, scatter_m in zip(ratios, SCATTERS_M, strict=True):
+        nearness = np.exp(np.maximum(squares_m2 * (-0.5 / scatter_m**2), -50))
+        scale = visible * alike / (2 * np.pi * scatter_m**2 * density_m2)
+        east[:, :, :-1], north[:, :, :-1] = nearness[0] * scale[:, None], nearness[1]
+        # Multiplying a few stems' ratios saves most of the logarithms, and cannot overflow.
+        for first in range(0, len(offsets), _STEMS_AT_ONCE):
+            some = slice(first, first + _STEMS_AT_ONCE)
+            ratio += np.log((east[some] @ north[some].transpose(0, 2, 1)).prod(axis=0))
+    return ratios

@@ -20,7 +20,7 @@ HEIGHT_SHARE = 0.92  # of the dominant height: the mean weighted by section
 DBH_BY_HEIGHT = {"conifers": (6.10, 0.578), "broadleaves": (7.02, 0.542)}
 """a and b of dbh_cm = a · dominant_height_m^b, for the diameter weighted by section."""
 FORM_FACTOR = 0.5  # a judgement, for a species without a volume equation
-ROUTE_ERRORS = {"stems": 0.06, "height": 0.14, "volume": 0.2}
+ROUTE_ERRORS = {"stems": 0.13, "height": 0.15, "volume": 0.15}
 """Relative standard deviation of the CO₂, by what the reference tree rests on; see the manual."""
 
 

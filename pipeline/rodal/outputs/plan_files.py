@@ -24,9 +24,15 @@ _TREE_HEADERS = {
         "Altura (m)", "Muerto", "Observaciones",
     ),
 }  # fmt: skip
+_TALLY_HEADERS = {
+    "en": ("plot_id", "species", "dbh_cm", "height_m", "dead", "remarks"),
+    "es": ("Parcela", "Especie", "DN (cm)", "Altura (m)", "Muerto", "Observaciones"),
+}
 
 
-def write_plan(plots: gpd.GeoDataFrame, folder: Path, language: Language) -> None:
+def write_plan(
+    plots: gpd.GeoDataFrame, folder: Path, language: Language, tally: bool = False
+) -> None:
     """Never replaces a file: the sheets may hold a crew's work by now."""
     if taken := [name for name in FILES if (folder / name).exists()]:
         raise InputError(problem("plan_folder_taken", folder, names=taken))
@@ -37,7 +43,8 @@ def write_plan(plots: gpd.GeoDataFrame, folder: Path, language: Language) -> Non
     with replacing(folder / "plan.gpx") as draft:
         _waypoints(plots).write(draft, encoding="utf-8", xml_declaration=True)
     write_csv(pd.DataFrame(plots.drop(columns="geometry")), folder / "plots.csv", for_excel=True)
-    write_csv(pd.DataFrame(columns=_TREE_HEADERS[language]), folder / "trees.csv", for_excel=True)
+    headers = (_TALLY_HEADERS if tally else _TREE_HEADERS)[language]
+    write_csv(pd.DataFrame(columns=headers), folder / "trees.csv", for_excel=True)
 
 
 def _waypoints(plots: gpd.GeoDataFrame) -> ElementTree.ElementTree:
