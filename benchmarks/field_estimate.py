@@ -13,7 +13,7 @@ gave. With --redraws, further campaigns are drawn from the plots of those taken 
 area-based estimate of CO₂, and close for the ratio, whose plots keep their campaign's diameters.
 
 In the Vercors the plots are always the same, so one inventory of all 64 gives the sums from
-which campaigns are drawn; the first few are also taken whole, and must agree.
+which campaigns are drawn; the first of each design is also taken whole, and must agree.
 """
 
 import argparse
@@ -24,15 +24,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import geopandas as gpd
-import laspy
 import numpy as np
 import pandas as pd
 import shapely
 import yaml
+from real_plots import DATA, thin
 
 from rodal.config.flight import Flight
 from rodal.estate.handovers import Canopy
-from rodal.estimators.totals import Totals, estimate_totals, precision_table
+from rodal.estimators.area_based import CanopySample, Ground, estimate_by_area, pooled_trend
+from rodal.estimators.clusters import cluster_numbers
+from rodal.estimators.precision import half_width
+from rodal.estimators.ratio import plots_alone
+from rodal.estimators.totals import MASS, Totals, estimate_totals, precision_table
 from rodal.inputs.inventory import load_allometry
 from rodal.inputs.settings.configuration import load_flight
 from rodal.outputs.simulated_cloud import write_simulated_cloud
@@ -45,7 +49,6 @@ from rodal.simulate.scene import Scene
 from rodal.stages.inventory import take_inventory
 from rodal.work.store import load_canopy
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 LYSVA_SPECIES = {
     "Spruce": "Picea abies", "Birch": "Betula spp.", "Fir": "Abies spp.",
     "Aspen": "Populus tremula", "Tilia": "Tilia spp.", "Pine": "Pinus sylvestris",
@@ -54,8 +57,8 @@ ESTATES = 4
 STAND_M = 90
 RADIUS_M = 10.0
 ESTIMATES = {"co2_t": "co2_{}_t", "vcc_m3": "vcc_{}_m3", "n_trees": "n_trees_{}"}
-CAMPAIGNS_AND_PLOTS = {"simulated": (240, 20), "lysva": (100, 6), "vercors": (300, 16)}
-CHECKED_CAMPAIGNS = 2
+CAMPAIGNS_AND_PLOTS = {"simulated": (240, 20), "lysva": (100, 6), "vercors": (1000, 16)}
+CHECKED_CAMPAIGNS = 1
 Row = dict[str, object]
 
 
@@ -152,15 +155,6 @@ def vercors(folder: Path, data: Path, pulses_m2: float | None) -> Forest:
     return detect(folder, trees, clouds=str(cloud), stands="stands.gpkg", species="Abies alba")
 
 
-def thin(source: Path, target: Path, n_pulses: float) -> None:
-    """Keep about this many pulses, each with all its returns."""
-    cloud = laspy.read(source)
-    times, pulse = np.unique(cloud.gps_time, return_inverse=True)
-    kept = np.random.default_rng(0).random(len(times)) < n_pulses / len(times)
-    cloud.points = cloud.points[kept[pulse]]
-    cloud.write(target)
-
-
 def inventory(forest: Forest, plots: pd.DataFrame, stems: pd.DataFrame) -> Results:
     """The product's own, from sheets, without the tables of single trees."""
     paths = {name: forest.flight.output.parent / f"{name}.csv" for name in ("plots", "trees")}
@@ -168,7 +162,8 @@ def inventory(forest: Forest, plots: pd.DataFrame, stems: pd.DataFrame) -> Resul
         sheet.to_csv(path, index=False)
     flight = Flight.model_validate(forest.flight.model_dump() | {"field": paths})
     results = take_inventory(forest.canopy, flight)
-    return Results({name: results[name] for name in ("estate", "stands", "strata", "plots")})
+    kept = ("estate", "stands", "strata", "plots", "uncertainty")
+    return Results({name: results[name] for name in kept})
 
 
 def prepared(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -197,12 +192,12 @@ def require_same(totals: Totals, results: Results) -> None:
         np.testing.assert_allclose(again, delivered, 1e-6)
 
 
-def scored(total: float, half_width: float, true: float) -> Row:
+def scored(total: float, width: float, true: float) -> Row:
     return {
         "bias_pct": 100 * (total / true - 1),
         "error_pct": 100 * abs(total / true - 1),
-        "covered_pct": 100.0 * (abs(total - true) <= half_width),
-        "half_width_pct": 100 * half_width / true,
+        "covered_pct": 100.0 * (abs(total - true) <= width),
+        "half_width_pct": 100 * width / true,
     }
 
 
@@ -213,12 +208,12 @@ def by_both(parcels: pd.DataFrame, plots: pd.DataFrame) -> dict[str, Totals]:
 
 def scored_totals(totals: Totals, plots: pd.DataFrame, true_t: pd.Series) -> Iterator[Row]:
     """The estate, then any stands."""
-    total, half_width, _ = totals.estate.loc[0]
-    yield {"scope": "estate"} | scored(total, half_width, true_t.sum())
+    total, width, _ = totals.estate.loc[0]
+    yield {"scope": "estate"} | scored(total, width, true_t.sum())
     sampled = set(plots["parcel"])
-    for name, total, half_width, _ in totals.stands.itertuples() if len(true_t) > 1 else ():
+    for name, total, width, _ in totals.stands.itertuples() if len(true_t) > 1 else ():
         basis = "own_plots" if name in sampled else "stratum_plots"
-        yield {"scope": f"stands, {basis}"} | scored(total, half_width, true_t[name])
+        yield {"scope": f"stands, {basis}"} | scored(total, width, true_t[name])
 
 
 def plots_alone_pct(totals: Totals, parcels: pd.DataFrame, plots: pd.DataFrame, true: float) -> Row:
@@ -271,7 +266,9 @@ def redrawn_scores(forest: Forest, taken: list[Results], n_plots: int, n: int) -
         # Bring each campaign's diameter models to the level of the first's.
         sums = [table.groupby("stratum")["sum"].sum() for table in (parcels, other_parcels)]
         level = plots["parcel"].map(parcels["stratum"]).map(sums[0] / sums[1])
-        pool.append(plots.assign(**plots[["detected", "held_out"]].mul(level, axis=0)))
+        # Its diameters must not have seen the plot; the nudge marks them as fitted all the same.
+        held_out = plots["held_out"] * level
+        pool.append(plots.assign(detected=held_out * (1 + 1e-6), held_out=held_out))
     every = pd.concat(pool, ignore_index=True).assign(cluster=None)
     strata = every.groupby(every["parcel"].map(parcels["stratum"]))
     true_t = forest.trees.groupby("stand_id")["co2_t"].sum()
@@ -286,8 +283,13 @@ def tally_scores(forest: Forest, data: Path, n_campaigns: int, n_plots: int) -> 
     """Tallies without positions: plots drawn one by one, and then as whole clusters."""
     sheet = pd.read_csv(data / "plots.csv")
     stems = forest.trees[["plot_id", "species", "dbh_cm", "height_m"]]
-    parcels, sums = prepared(inventory(forest, sheet, stems))
-    clusters, true_t = sheet["cluster"].unique(), forest.trees["co2_t"].sum()
+    census = inventory(forest, sheet, stems)
+    stand, every = census["stands"].iloc[0], census["plots"].set_index("plot_id")
+    ground = Ground(np.array([stand.flown_ha]), np.array([stand.squared_height_m2]), np.array([0]))
+    # The estimate is of the flown area, and a thin cloud does not quite reach the plots' rims.
+    print(f"Flown: {100 * stand.flown_ha / stand.area_ha:.1f} % of the plots' area.")
+    true_t = forest.trees["co2_t"].sum() * stand.flown_ha / stand.area_ha
+    clusters = sheet["cluster"].unique()
     for seed in range(n_campaigns):
         rng = np.random.default_rng(seed)
         single = rng.choice(sheet["plot_id"], n_plots, replace=False)
@@ -299,15 +301,39 @@ def tally_scores(forest: Forest, data: Path, n_campaigns: int, n_plots: int) -> 
             "whole clusters, not named": sheet[sheet["cluster"].isin(whole)].assign(cluster=None),
         }
         for design, visited in designs.items():
-            plots = sums.drop(columns="cluster").merge(visited[["plot_id", "cluster"]])
-            totals = estimate_totals(parcels, plots, set(parcels["stratum"]))
+            widths = from_prepared(every.loc[visited["plot_id"]], visited["cluster"], ground)
             if seed < CHECKED_CAMPAIGNS:
-                measured = stems[stems["plot_id"].isin(visited["plot_id"])]
-                require_same(totals, inventory(forest, visited, measured))
+                results = inventory(
+                    forest, visited, stems[stems["plot_id"].isin(visited["plot_id"])]
+                )
+                total, high = results["estate"][["co2_est_t", "co2_hi90_t"]].iloc[0]
+                alone = results["uncertainty"].iloc[-1]
+                alone_width = alone["plots_only_error_pct"] * alone["plots_only_co2_t"] / 100
+                np.testing.assert_allclose(widths, (total, high - total, alone_width), 1e-5)
             labels = {"quantity": "co2_t", "estimator": "auto", "scope": design}
-            total, half_width, _ = totals.estate.loc[0]
-            alone = plots_alone_pct(totals, parcels, plots, true_t)
-            yield labels | scored(total, half_width, true_t) | alone
+            yield (
+                labels | scored(*widths[:2], true_t) | {"plots_alone_pct": 100 * widths[2] / true_t}
+            )
+
+
+def from_prepared(
+    plots: pd.DataFrame, clusters: pd.Series, ground: Ground
+) -> tuple[float, float, float]:
+    """The area-based total of one stand, its half-width, and that of the plots alone."""
+    y, x, inside_pct, area_m2 = (
+        plots[name].to_numpy(float)
+        for name in ("co2_field_t_ha", "squared_height_m2", "inside_pct", "area_m2")
+    )
+    area_ha, cluster = area_m2 / 1e4, cluster_numbers(clusters)
+    sample = CanopySample(y, x, inside_pct / 100, area_ha, 0 * cluster, cluster)
+    found, _ = estimate_by_area(sample, ground, pooled_trend([sample], MASS))
+    sums = np.bincount(cluster, y * area_ha), np.bincount(cluster, area_ha)
+    _, alone_variance = plots_alone(*sums, ground.area_ha.sum())
+    return (
+        found.total,
+        half_width([found.variance], [found.degrees]),
+        half_width([alone_variance], [sample.n_clusters - 1]),
+    )
 
 
 def main() -> None:

@@ -74,8 +74,10 @@ def test_an_auditor_recomputes_a_stratum_from_the_plots_layer(usual):
     )
     e = y - held_out * y.sum() / held_out.sum()
     q = x / (x.sum() - x)
-    degrees = q.sum() ** 2 / ((q**2).sum() + (q**2).sum() ** 2 - (q**4).sum())
-    width = stdtrit(degrees, 0.95) * stratum.co2_t * np.sqrt(((e / (x.sum() - x)) ** 2).sum())
+    degrees = q.sum() ** 2 / ((q**2).sum() + (q**2).sum() ** 2 - (q**4).sum()) - 1
+    standard_error = stratum.co2_t * np.sqrt(11 / 12 * ((e / (x.sum() - x)) ** 2).sum())
+    assert stratum.co2_plots_se_t == pytest.approx(standard_error)
+    width = stdtrit(degrees, 0.95) * standard_error
     assert stratum.co2_est_t == pytest.approx(stratum.co2_t * y.sum() / x.sum())
     assert stratum.co2_hi90_t - stratum.co2_est_t == pytest.approx(width, 1e-3)
 

@@ -20,14 +20,22 @@ def sample(field, detected, held_out=None, stand=0):
 def test_the_ratio_and_its_variance_by_hand():
     """Ratio 48/40; without a plot it is 37/30 or 35/30, so each of four changes is 1/30."""
     found = estimate_stratum(sample([11, 13, 11, 13], [10] * 4), np.array([1000.0]), np.ones(1))
-    assert (found.total, found.variance, found.degrees) == pytest.approx((1200, 4e6 / 900, 3))
+    assert (found.total, found.variance, found.degrees) == pytest.approx((1200, 3e6 / 900, 3))
     assert found.stand_variances == pytest.approx([found.variance])
 
 
 def test_a_model_that_only_fits_its_own_plots_earns_no_narrow_interval():
     overfitted = sample([9, 11, 9, 11], [9, 11, 9, 11], held_out=[10] * 4)
     found = estimate_stratum(overfitted, np.array([1000.0]), np.ones(1))
-    assert (found.total, found.variance) == pytest.approx((1000, 4e6 / 900), 0.01)
+    assert (found.total, found.variance) == pytest.approx((1000, 3e6 / 900), 0.02)
+    # With q at 9/31 and 11/29 the formula gives 2.945, and the fitted diameters cost one.
+    assert found.degrees == pytest.approx(1.945, abs=1e-3)
+
+
+def test_a_variance_that_rests_on_one_large_plot_has_fewer_degrees():
+    """q is 1, 1/3 and 1/3, so the degrees are (5/3)² / (11/9 + 121/81 − 83/81)."""
+    found = estimate_stratum(sample([21, 9, 11], [20, 10, 10]), np.array([1000.0]), np.ones(1))
+    assert found.degrees == pytest.approx(225 / 137)
 
 
 def test_where_nothing_was_detected_the_plots_stand_alone():

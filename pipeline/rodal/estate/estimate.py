@@ -231,7 +231,7 @@ def _plots(plots: pd.DataFrame, co2_t: pd.DataFrame) -> pd.DataFrame:
         co2_field_t_ha=co2_t["field"] / co2_t["weighted_ha"],
         co2_lidar_t_ha=co2_t["detected"] / co2_t["weighted_ha"],
         co2_held_out_t_ha=co2_t["held_out"] / co2_t["weighted_ha"],
-        co2_shared_sd_t_ha=co2_t.get("shared_sd", 0) / co2_t["weighted_ha"],
+        co2_shared_sd_t_ha=co2_t["shared_sd"] / co2_t["weighted_ha"],
         **co2_t[["squared_height_m2", "inside_pct", "cluster"]],
     )
 

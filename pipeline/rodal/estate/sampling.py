@@ -24,7 +24,7 @@ def choose_estimators(
             settings.estimator,
             thin=strata["thin_ha"][stratum] > MOST_THIN_SHARE * strata["flown_ha"][stratum],
             young=strata["young"][stratum] > 0,
-            placed=sample.get("placed", sample["rim_weighted"]).mean() >= 0.5,
+            placed=sample["placed"].mean() >= 0.5,
             n_plots=len(sample),
         )
         for stratum, sample in plots.groupby("stratum")

@@ -99,8 +99,9 @@ def estimate_stratum(sample: Sample, sums: Floats, areas_ha: Floats) -> Estimate
     held_out_size = size if by_area else sample.held_out
     residuals = lacking - held_out_size * lacking.sum() / held_out_size.sum()
     rate_variance, degrees = _rate_variance(residuals, size, cluster)
-    if by_area:  # a plain mean, whose usual variance is the one that the plots alone have
-        rate_variance *= (n_clusters - 1) / n_clusters
+    # Diameters fitted on these plots make the estimate a curve with a slope as well as a level.
+    if not by_area and not np.allclose(sample.held_out, sample.detected, 1e-9, 0):
+        degrees = max(degrees - 1, 1)
     effects = stand_effects(residuals, size, sample.stand, extent, rate_variance, cluster, degrees)
     return Estimate(
         n_plots=n,
@@ -120,9 +121,9 @@ def _rate_variance(
 ) -> tuple[float, float]:
     """The variance of Σy / Σx, and its degrees of freedom.
 
-    The variance is the jackknife's, in the form known as HC3 (MacKinnon and White 1985): the sum
-    of the squared changes of the rate as each cluster is left out. Where a few clusters hold most
-    of Σx it rests on those few, and has fewer than n − 1 degrees (Bell and McCaffrey 2002).
+    The variance is the jackknife's, from the changes of the rate as each cluster is left out.
+    Where a few clusters hold most of Σx it rests on those few, and has fewer than n − 1 degrees
+    of freedom (Bell and McCaffrey 2002).
     """
     share = np.minimum(np.bincount(cluster, size) / size.sum(), MOST_LEVERAGE)
     changes = np.bincount(cluster, residuals) / (size.sum() * (1 - share))
@@ -130,7 +131,8 @@ def _rate_variance(
     # The degrees of freedom are the square of that matrix's trace over the sum of its squares.
     q = share / (1 - share)
     squares = (q**2).sum() + (q**2).sum() ** 2 - (q**4).sum()
-    return float((changes**2).sum()), float(max(q.sum() ** 2 / squares, 1))
+    variance = (changes**2).sum() * (len(changes) - 1) / len(changes)
+    return float(variance), float(max(q.sum() ** 2 / squares, 1))
 
 
 def with_borrowed_errors(estimates: Sequence[Estimate], sums: Sequence[Floats]) -> list[Estimate]:

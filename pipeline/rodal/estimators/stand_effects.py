@@ -9,10 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import chdtri
 
 from rodal.array_types import Floats
 
 _SHARES = np.linspace(0.0125, 0.9875, 40)
+_SHUNNED_CHANCE = 0.05  # that plots placed at random are taken to shun some stands
 _LEAST_WEIGHT = 0.1  # of a plot in which little or nothing was detected
 
 
@@ -67,15 +69,25 @@ def stand_effects(
     of_noise += ~sampled * noise * size.mean() / np.maximum(extent, size.mean())
 
     # 5. The whole stratum goes last.
-    of_plots, of_extent = weights / weights.sum(), extent / extent.sum()
-    imbalance = ((of_plots - of_extent) ** 2).sum() - (1 - (of_extent**2).sum()) / n
-    of_effects = np.append(of_effects, between * max(imbalance, 0))
+    of_effects = np.append(of_effects, between * _imbalance(weight, weights, extent))
     of_noise = np.append(of_noise, rate_variance)
 
     variances = of_effects + of_noise
     degrees = variances**2 / (of_effects**2 / (sampled.sum() + 1) + of_noise**2 / most)
     degrees = np.minimum(degrees, most)
     return StandEffects(departure @ means, variances[:-1], degrees[:-1], variances[-1], degrees[-1])
+
+
+def _imbalance(plot_weights: Floats, stand_weights: Floats, extent: Floats) -> float:
+    """How much further the stands' shares of the plots are from their shares of the stratum than
+    chance would put them. What chance can explain is in the plots' own variance already."""
+    of_plots, of_extent = stand_weights / stand_weights.sum(), extent / extent.sum()
+    apart = ((of_plots - of_extent) ** 2).sum()
+    by_chance = (1 - (of_extent**2).sum()) * ((plot_weights / plot_weights.sum()) ** 2).sum()
+    degrees = max(1 / (of_extent**2).sum() - 1, 1)
+    if apart <= by_chance * chdtri(degrees, _SHUNNED_CHANCE) / degrees:
+        return 0.0
+    return float(apart - by_chance)
 
 
 def departure_matrix(weights: Floats, extent: Floats, share: float) -> Floats:
