@@ -10,7 +10,7 @@ The real clouds are read from ../shared/data.
 import argparse
 import tempfile
 from collections.abc import Iterator
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 
 import laspy
@@ -104,7 +104,7 @@ def told(alignment) -> str:
 
 def stock(seed: int) -> Iterator[dict]:
     rng = np.random.default_rng(seed)
-    for name, strips in simulated(seed):
+    for name, strips in islice(simulated(seed), 0, None, 3):  # each forest and each flight
         moved = displaced(strips, rng)[0]
         twin_t, twin_m = inventoried(strips, "auto")
         aligned_t, aligned_m = inventoried(moved, "auto")

@@ -64,7 +64,7 @@ def _tables(name: str) -> Output:
 STAGES = {
     "split": Stage((Output("points/part-{job}", folder=True, scratch=True),)),
     "survey": Stage(
-        (Output("survey.json"), Output("points/plan.npz", scratch=True)),
+        (Output("survey.json"), Output("strips.json"), Output("points/plan.npz", scratch=True)),
         settings=("align", "ground.method", "rasters", "tiles.size_m"),
     ),
     "tiles": Stage(

@@ -130,6 +130,12 @@ def test_sound_strips_are_left_alone(sound):
     assert not found.shifts_m.any() and not found.codes
 
 
+def test_an_offset_within_the_spacing_of_the_points_is_listed_and_not_applied(sound):
+    found = Found(moved(sound, sound.strip == 2, [0, 0.2, 0]).assign(source=sound.strip))
+    assert found.table.shift_y_m.iloc[2] == pytest.approx(-0.2, abs=0.1)
+    assert found.table.alignment.iloc[2] == "strip_agrees" and not found.shifts_m.any()
+
+
 def test_tiles_with_buffers_are_one_strip(sound):
     tiles = [sound[sound.x < 58].assign(file="west"), sound[sound.x > 38].assign(file="east")]
     found = Found(pd.concat(tiles))

@@ -46,11 +46,15 @@ PLOT_CENTRES_M = [(x, y) for x in (11, 30, 49) for y in (13, 37)]
 
 
 def write_clouds(folder, trees):
-    """The flight, its western half, and a copy that states no coordinate system."""
+    """The flight, its western half, and copies with a raised strip and no coordinate system."""
     returns = fly(Scene(strip(0, 120), trees), Sensor(16))
     write_simulated_cloud(returns, folder / "flight.laz", (WEST, SOUTH), CRS, classified=True)
     cloud = laspy.read(folder / "flight.laz")
     cloud[cloud.x < WEST + 60].write(folder / "west.laz")
+    raised = laspy.read(folder / "flight.laz")
+    raised.point_source_id = np.arange(len(raised)) % 2
+    raised.z = raised.z + raised.point_source_id
+    raised.write(folder / "raised.laz")
     cloud.header.vlrs.clear()
     cloud.write(folder / "no_crs.laz")
 

@@ -165,6 +165,7 @@ FLIGHT = [
          {"stands": None, "species": "24"}),
     Case("province", "Cáceres", trees("volume_source"), becomes(["ifn_tariff"])),
     Case("output", "elsewhere", folder_written_to, becomes("elsewhere")),
+    Case("align", "off", pines("dominant_height_m"), rises, {"clouds": "raised.laz"}),
     Case("ground.method", "filter", surveyed("ground_method"), becomes("filter")),
     Case("ground.pdal", [{"type": "writers.las"}], pdal_stage_is_refused, becomes(True),
          {"ground.method": "pdal"}),

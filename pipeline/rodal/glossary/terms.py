@@ -11,7 +11,9 @@ from rodal.glossary.words import FOLDER, SPANISH_MARKS, Language, Words, fill
 from rodal.package_tables import Row, read_rows
 
 # What users typed, or names made from it: a stand called "found" is not the outcome "found".
-_NAMES = re.compile(r".*_id|.*formula|.*_range|stratum|species|tree_no|applies_to|source|text")
+_NAMES = re.compile(
+    r".*_id|.*formula|.*_range|stratum|species|tree_no|applies_to|source|text|files"
+)
 
 
 def holds_codes(column: str) -> bool:

@@ -79,6 +79,8 @@ def strip_problems(alignment: Alignment) -> list[Problem]:
             refuse("strips_height_step", pair, overlap.up.shift_m)
         elif overlap.too_far:
             refuse("strips_far_apart", pair, overlap.across_m)
+    if problems:  # the seams were measured after shifts that are now refused
+        return list(problems.values())
     for pair, seam in alignment.steps.items():
         if abs(seam.shift_m) > LARGEST_SHIFT_M:
             refuse("strips_seam_step", pair, seam.shift_m)

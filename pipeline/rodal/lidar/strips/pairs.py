@@ -14,6 +14,7 @@ from rodal.lidar.strips.up import LARGEST_SHIFT_M, Up, measure_up
 # Judgements. Strips that are not surely further apart than the tolerances are left as they are.
 TOLERANCE_ACROSS_M = 0.2
 TOLERANCE_UP_M = 0.07
+TOLERANCE_UP_SPACINGS = 0.2  # a thin cloud cannot show so much; across, a whole spacing
 SIGNIFICANT_ERRORS = 3
 VIEW_BIAS_M = 0.2  # of an offset from the surfaces alone; see `foliage`
 FOLIAGE_ERROR_M = 0.03  # of a step measured on plants, which sway and grow
@@ -28,11 +29,18 @@ class Overlap(NamedTuple):
     across: Across
     up: Up
     area_m2: float  # that was compared
+    spacing_m: float  # between the points of the thinner strip
     repeated: bool = False
 
     @property
     def across_m(self) -> float:
         return float(np.hypot(*self.across.shift_m))
+
+    @property
+    def tolerances_m(self) -> tuple[float, float]:
+        """Across and up."""
+        up_m = max(TOLERANCE_UP_M, TOLERANCE_UP_SPACINGS * self.spacing_m)
+        return max(TOLERANCE_ACROSS_M, self.spacing_m), up_m
 
     @property
     def too_far(self) -> bool:
@@ -41,9 +49,10 @@ class Overlap(NamedTuple):
     @property
     def plainly_agrees(self) -> bool:
         across, up = self.across, self.up
+        across_m, up_m = self.tolerances_m
         return (
-            max(self.across_m, 2 * across.error_m) <= TOLERANCE_ACROSS_M
-            and max(abs(up.shift_m), up.error_m) <= TOLERANCE_UP_M
+            max(self.across_m, 2 * across.error_m) <= across_m
+            and max(abs(up.shift_m), up.error_m) <= up_m
             and across.scatter_m <= LEAST_DRIFT_ACROSS_M
             and up.scatter_m <= LEAST_DRIFT_UP_M
             and not self.too_far
@@ -52,8 +61,9 @@ class Overlap(NamedTuple):
     @property
     def disagrees(self) -> bool:
         """Whether the offset is both certain and large enough to matter."""
-        across_m = TOLERANCE_ACROSS_M + SIGNIFICANT_ERRORS * self.across.error_m
-        up_m = TOLERANCE_UP_M + SIGNIFICANT_ERRORS * self.up.error_m
+        across_m, up_m = self.tolerances_m
+        across_m += SIGNIFICANT_ERRORS * self.across.error_m
+        up_m += SIGNIFICANT_ERRORS * self.up.error_m
         return self.across_m > across_m or abs(self.up.shift_m) > up_m or self.too_far
 
 
@@ -89,9 +99,10 @@ def _patches(
 
 def _measured(patches: Sequence[Patch], n_blocks: int) -> Overlap:
     area_m2 = sum(patch.overlap_m2 for patch in patches)
+    spacing_m = float(np.median([patch.points_m2 for patch in patches]) ** -0.5)
     if all(patch.repeated for patch in patches):
         same = Across(np.zeros(2), SAME_POINTS_ERROR_M), Up(0.0, SAME_POINTS_ERROR_M)
-        return Overlap(*same, area_m2, repeated=True)
+        return Overlap(*same, area_m2, spacing_m, repeated=True)
 
     across = measure_across(patches)
     match = None
@@ -108,7 +119,7 @@ def _measured(patches: Sequence[Patch], n_blocks: int) -> Overlap:
         up = Up(float(match.shift_m[2]), float(np.hypot(match.error_up_m, FOLIAGE_ERROR_M)))
     if across.mismatch and up.fault is None:  # not the same ground, so not a step in it either
         up = Up(0.0, np.inf)
-    return Overlap(across, up, area_m2)
+    return Overlap(across, up, area_m2, spacing_m)
 
 
 class Groups:
