@@ -11,6 +11,7 @@ from rodal.allometry.flags import add_flag
 from rodal.allometry.sums import sum_trees
 from rodal.allometry.uses import uses_in
 from rodal.config.flight import Flight
+from rodal.estate.doubtful_trees import with_doubtful_trees_told
 from rodal.estate.equations import tariff_caveats
 from rodal.estate.handovers import Calibration, Canopy, Inventory
 from rodal.estate.mixed_stands import allot_candidates, with_species_source
@@ -58,7 +59,7 @@ def take_stock(calibration: Calibration, sources: Sources, flight: Flight) -> In
         )
     species = parcels["species"].dropna().unique()
     inventory = inventory.adding(tariff_caveats(sources.allometry, species))
-    inventory = with_implausible_flagged(_with_caveats(inventory))
+    inventory = with_implausible_flagged(with_doubtful_trees_told(_with_caveats(inventory)))
     return replace(inventory, notices=(*calibration.refusals, *inventory.notices))
 
 

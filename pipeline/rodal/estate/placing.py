@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from rodal.allometry.flags import flags_from
 from rodal.array_types import Floats
 from rodal.config.flight import Flight
 from rodal.lidar.arrays import Integers, Mask
@@ -18,6 +19,7 @@ from rodal.lidar.windows import WINDOWS
 
 FRINGE_M = 30.0  # trees this near a stand are kept, for the plots on its edge
 MEASURES = ("x", "y", "ground_m", "height_m", "crown_area_m2", "crown_diameter_m", *STATISTICS)
+_FLAGS = {"flight_edge": "at_edge", "ground_unseen": "ground_unseen", "like_scrub": "like_scrub"}
 
 
 def place_trees(
@@ -36,7 +38,9 @@ def place_trees(
         "parcel": parcel[order],
         **{name: found.pop(name)[order] for name in WINDOWS},
         **{name: found.pop(name)[order].astype(float).round(4) for name in MEASURES},
-        "flags": np.where(found["at_edge"][order], "flight_edge", "").astype(object),
+        "flags": flags_from(
+            {code: found[name][order] for code, name in _FLAGS.items()}, len(order)
+        ),
         "crown_wkb": found["crown_wkb"][order],
     }
     table |= {name: table[name].astype(np.int64) for name in COUNTS}

@@ -19,10 +19,13 @@ from rodal.lidar.packing import BLOCK_M
 from rodal.notices import Notice, notice
 from rodal.results import Results
 
+# All judgements.
 MOST_GROUND_GAP_PCT = 20.0
+MOST_ON_PLANTS_PCT = 10.0
 MOST_THIN_PCT = 20.0
 LEAST_COVER, FEWEST_UNDER_CROWNS_M2 = 0.05, 0.02
 USUAL_OBSTACLES_PER_TREE = 0.05
+USUAL_FALSE_PCT = 0.5  # the clean clouds of docs/accuracy.md lose less
 
 
 def sum_by_parcel(
@@ -55,13 +58,20 @@ def flight_quality(parcels: gpd.GeoDataFrame, sums: pd.DataFrame) -> Results:
             "gap_pct": 100 * (1 - stands["flown_ha"] / stands["area_ha"]),
             "thin_pct": 100 * stands["thin_m2"] / flown_m2,
             "ground_gap_pct": 100 * stands["ground_gap_m2"] / flown_m2,
+            "on_plants_pct": 100 * stands["on_plants_m2"] / flown_m2,
         }
     ).round(2)
     thin = (quality["pulses_m2"] < SINGLE_TREE_PULSES_M2) | (quality["thin_pct"] > MOST_THIN_PCT)
     sparse = quality["ground_gap_pct"] > MOST_GROUND_GAP_PCT
     covered_m2 = stands["covered_m2"].where(stands["covered_m2"] > LEAST_COVER * flown_m2)
     unseen = stands["seen_under_crowns"] < FEWEST_UNDER_CROWNS_M2 * covered_m2
-    conditions = {"thin_cloud": thin, "sparse_ground": sparse, "ground_unseen": unseen}
+    on_plants = quality["on_plants_pct"] > MOST_ON_PLANTS_PCT
+    conditions = {
+        "thin_cloud": thin,
+        "sparse_ground": sparse,
+        "ground_unseen": unseen,
+        "terrain_on_plants": on_plants,
+    }
     quality["flags"] = pd.array(flags_from(conditions, len(quality)), dtype="str")
     notices = [
         notice(
@@ -78,6 +88,10 @@ def flight_quality(parcels: gpd.GeoDataFrame, sums: pd.DataFrame) -> Results:
         for stand_id, gap_pct in quality.loc[sparse, "ground_gap_pct"].items()
     ]
     notices += [notice("ground_unseen", stand_id) for stand_id in quality.index[unseen]]
+    notices += [
+        notice("terrain_on_plants", stand_id, area_pct=area_pct)
+        for stand_id, area_pct in quality.loc[on_plants, "on_plants_pct"].items()
+    ]
     if filtered_m2 := stands["filtered_m2"].sum():
         notices.append(notice("ground_filled_in", area_ha=filtered_m2 / 10_000))
     return Results({"flight_quality": quality.reset_index()}, tuple(notices))
@@ -90,3 +104,12 @@ def obstacle_notices(n_obstacles: int, n_trees: int) -> list[Notice]:
     found = notice("not_trees", count=n_obstacles)
     usual = n_obstacles <= USUAL_OBSTACLES_PER_TREE * n_trees
     return [replace(found, level="note") if usual else found]
+
+
+def noise_notices(above: int, below: int, n_points: int) -> list[Notice]:
+    """Of the false returns dropped from the air and from under the ground. A few are usual."""
+    if above + below == 0:
+        return []
+    share_pct = 100 * (above + below) / n_points
+    found = notice("false_returns", above=above, below=below, share_pct=share_pct)
+    return [replace(found, level="note") if share_pct <= USUAL_FALSE_PCT else found]

@@ -96,3 +96,15 @@ def repeated(grid: NDArray[Any], factor: int) -> NDArray[Any]:
 def summed(groups: Integers, values: NDArray[Any] | None, count: int) -> Floats:
     """The sum of the values in each of `count` groups; without values, their sizes."""
     return np.bincount(groups, values, count).astype(np.float64, copy=False)
+
+
+def box_sums(grid: NDArray[Any], radius: int) -> NDArray[Any]:
+    """The sum over a square of 2 * radius + 1 cells of the first two axes."""
+    for axis in (0, 1):
+        total = grid.copy()
+        source, target = np.moveaxis(grid, axis, 0), np.moveaxis(total, axis, 0)
+        for step in range(1, radius + 1):
+            target[step:] += source[:-step]
+            target[:-step] += source[step:]
+        grid = total
+    return grid

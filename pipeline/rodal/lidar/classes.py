@@ -15,7 +15,8 @@ LINES = (13, 14, 15, 16, 17)
 # Judgements: the format gives its classes no heights.
 LOW_PLANT_M = 0.5
 MEDIUM_PLANT_M = 2
-TOLERANCE_M = 1  # how far a point may lie under the terrain, or over the surface or the canopy
+TOLERANCE_M = 1  # how far a point may lie over the surface or the canopy
+UNDER_TERRAIN_M = 0.45  # the least depth from which false returns are dropped
 
 
 def classify(
@@ -28,7 +29,7 @@ def classify(
     kept = KEPT + LINES if lines else KEPT
     rules = [
         (np.isin(supplied, kept), supplied.astype(int)),
-        (np.isnan(height_m) | (height_m < -TOLERANCE_M), LOW_NOISE),
+        (np.isnan(height_m) | (height_m < -UNDER_TERRAIN_M), LOW_NOISE),
         (height_m <= GROUND_LAYER_M, GROUND),
         (height_m > surface_m + TOLERANCE_M, HIGH_NOISE),
         (height_m > canopy_m + TOLERANCE_M, UNCLASSIFIED),  # a roof, a pylon or rock

@@ -148,6 +148,20 @@ class Columns:
         shape = self.window.shape(cell_m)
         return summed(self.cells(cell_m), values, shape[0] * shape[1]).reshape(shape)
 
+    def tops_lost_in(self, trimmed: "Columns") -> Integers:
+        """The columns whose highest return is missing from a trimmed copy."""
+        kept = np.zeros(len(self.keys) + 1, bool)
+        kept[trimmed.stop] = True
+        return np.flatnonzero(~kept[self.stop])
+
+    def returns_by_block(self) -> Integers:
+        """A grid of the window's blocks, with the number of returns in each."""
+        grid = np.zeros(self.window.shape(BLOCK_M), np.int64)
+        first = self.block_edges[:-1][np.diff(self.block_edges) > 0]
+        counts = np.add.reduceat(self.stop - self.start, first)
+        grid[self.row[first] // SIDE, self.column[first] // SIDE] = counts
+        return grid
+
     def read(self, grid: NDArray[Any], cell_m: float) -> NDArray[Any]:
         """The grid's value at each column."""
         return grid.ravel().take(self.cells(cell_m))

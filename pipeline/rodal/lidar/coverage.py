@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rodal.array_types import Floats
-from rodal.lidar.arrays import pooled, repeated, swept
+from rodal.lidar.arrays import Mask, pooled, repeated, swept
 from rodal.lidar.columns import Window
 
 if TYPE_CHECKING:  # the stages that only read these grids need not wait for SciPy
@@ -19,12 +19,15 @@ SINGLE_TREE_PULSES_M2 = 4.0  # a thinner cloud is too thin for single trees
 LAYERS = (
     *("flown_m2", "covered_m2", "pulses", "ground_returns"),
     *("ground_gap_m2", "thin_m2", "filtered_m2", "seen_under_crowns"),
-    "squared_height_m4",
+    *("squared_height_m4", "on_plants_m2"),
 )
 
 
-def coverage(models: "Models", core: Window, min_height_m: Floats) -> Floats:
-    """The grids of `LAYERS` over the core; `min_height_m` is on the models' grid."""
+def coverage(models: "Models", core: Window, min_height_m: Floats, on_plants: Mask) -> Floats:
+    """The grids of `LAYERS` over the core; `min_height_m` is on the models' grid.
+
+    `on_plants` marks where the terrain seems to rest on branches.
+    """
     columns, factor = models.columns, round(CELL_M / models.cell_m)
     flown, covered = (
         pooled(cells.astype(np.uint8), factor) * models.cell_m**2
@@ -42,5 +45,6 @@ def coverage(models: "Models", core: Window, min_height_m: Floats) -> Floats:
     thin = repeated(pooled(pulses - SINGLE_TREE_PULSES_M2 * flown, wider) < 0, wider)
     gap_m2, thin_m2, filtered_m2 = (flown * cells for cells in (no_ground, thin, models.filtered))
     squared = pooled(np.where(models.flown, models.canopy_m, 0) ** 2, factor) * models.cell_m**2
-    grids = np.stack([flown, covered, pulses, returns, gap_m2, thin_m2, filtered_m2, seen, squared])
+    layers = flown, covered, pulses, returns, gap_m2, thin_m2, filtered_m2, seen, squared
+    grids = np.stack([*layers, flown * on_plants])
     return grids[:, *core.within(columns.window, CELL_M)].astype(np.float32)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rodal.array_types import Floats
-from rodal.lidar import coverage, ground, noise, packing, surfaces, wires
-from rodal.lidar.arrays import Keys, Mask, swept
+from rodal.lidar import coverage, ground, noise, packing, surfaces
+from rodal.lidar.arrays import Integers, Keys, Mask, swept
 from rodal.lidar.columns import Columns, Spots, Window, stack
 from rodal.lidar.ground import Classifier
 from rodal.lidar.packing import Kind
@@ -44,6 +44,7 @@ class Models:
     roofs_m: Floats  # the same from classified buildings and bridges
     wires_m: Floats  # on a 1 m grid, the lowest return taken for a wire, or inf
     filtered: Mask  # where the supplier's ground class ran out and the filter took over
+    false_returns: Integers  # two grids of blocks: those dropped from the air, and from underground
 
     def with_structures(self, cells: Mask) -> "Models":
         """These cells stay in the surface model, but are no longer canopy."""
@@ -66,10 +67,7 @@ def build_models(
     columns = stack(window, _natural(blocks, built, recipe.trust_line_classes), room)
     structures = stack(window, built, sum(len(keys) for _, keys in built))
     roofs_m = structures.grid(structures.top_m, cell_m, np.maximum)
-    columns = noise.without_high_noise(columns, recipe.pulses_m2)
-    columns, wires_m = wires.without_wires(columns, recipe.pulses_m2)
-    if recipe.ground_method != "normalised":
-        columns = noise.without_low_noise(columns, recipe.ground_cell_m)
+    columns, wires_m, above, below = noise.clean(columns, recipe)
     found, filtered = _find_ground(columns, recipe, classifier)
     if recipe.ground_method == "normalised":
         terrain_m = np.zeros(window.shape(cell_m), np.float32)
@@ -79,7 +77,9 @@ def build_models(
         terrain_m = terrain_model(found, window, cell_m)
         terrain_m = (np.rint(terrain_m * STEPS_PER_M) / STEPS_PER_M).astype(np.float32)
 
+    above += columns.returns_by_block()
     columns = columns.below(columns.read(terrain_m, cell_m) + TALLEST_M)
+    false_returns = np.stack([above - columns.returns_by_block(), below])
     occupied = np.isfinite(roofs_m)
     occupied.ravel()[columns.cells(cell_m)] = True
     flown = surfaces.flown_cells(occupied, cell_m, recipe.pulses_m2)
@@ -89,7 +89,17 @@ def build_models(
     highest_m[_on_roofs(top_m, roofs_m, recipe)] = 0
     canopy_m = surfaces.pit_free(highest_m, flown)
     return Models(
-        cell_m, columns, ground_m, flown, terrain_m, canopy_m, top_m, roofs_m, wires_m, filtered
+        cell_m,
+        columns,
+        ground_m,
+        flown,
+        terrain_m,
+        canopy_m,
+        top_m,
+        roofs_m,
+        wires_m,
+        filtered,
+        false_returns,
     )
 
 

@@ -1,11 +1,21 @@
-"""False returns above the canopy and under the ground."""
+"""False returns above the canopy and under the ground.
+
+Lone returns, small flocks and pits are found here; `mist`, `scatter` and `underground` do the rest.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from rodal.array_types import Floats
-from rodal.lidar.arrays import pooled, repeated, shifted
+from rodal.lidar.arrays import Integers, pooled, repeated, shifted
 from rodal.lidar.columns import Columns
+from rodal.lidar.mist import without_mist
+from rodal.lidar.recipe import Recipe
+from rodal.lidar.scatter import without_scatter
+from rodal.lidar.underground import without_underground
 from rodal.lidar.voxels import Voxels
+from rodal.lidar.wires import without_wires
 
 # All tuned. High noise is sought in cubes whose side is a power of two.
 LONE_CUBE_SPACINGS = 3.5  # of the pulses
@@ -34,16 +44,42 @@ _HALF_RING = [(0, 2), (1, 2), (2, 2), (2, 1), (2, 0), (2, -1), (2, -2), (1, -2)]
 _RING = _HALF_RING + [(-row, -column) for row, column in _HALF_RING]
 
 
+class Cleaned(NamedTuple):
+    columns: Columns
+    wires_m: Floats  # on a 1 m grid, the lowest return taken for a wire, or inf
+    above: Integers  # a grid of blocks: how many false returns were dropped from the air
+    below: Integers  # and from under the ground
+
+
+def clean(columns: Columns, recipe: Recipe) -> Cleaned:
+    """Drop every kind of false return, and the wires, which are not counted among them."""
+    pulses_m2 = recipe.pulses_m2
+    at_first = columns.returns_by_block()
+    if recipe.ground_method != "normalised":  # first, as heights in the air are from the lowest
+        columns = without_underground(columns, pulses_m2)
+    grounded = columns.returns_by_block()
+    columns = without_high_noise(without_mist(columns, pulses_m2), pulses_m2)
+    above = grounded - columns.returns_by_block()
+    columns, wires_m = without_wires(columns, pulses_m2)
+    below = at_first - grounded
+    if recipe.ground_method != "normalised":
+        below += columns.returns_by_block()
+        columns = without_low_noise(columns, recipe.ground_cell_m)
+        below -= columns.returns_by_block()
+    return Cleaned(columns, wires_m, above, below)
+
+
 def without_high_noise(columns: Columns, pulses_m2: float) -> Columns:
-    """Drop lone returns, then small flocks, that float over everything near them."""
+    """Drop small flocks and lone returns that float over everything near them, then any scatter."""
     power = np.ceil(np.log2(LONE_CUBE_SPACINGS / np.sqrt(pulses_m2)))
     lone_m = float(np.clip(2**power, *LONE_CUBE_M))
     flock = round(np.clip(FLOCK_M2 * pulses_m2, *FLOCK_RETURNS))
+    whole = columns
     for voxel_m, most in ((max(FLOCK_CUBE_M, lone_m), flock), (lone_m, MOST_LONE_RETURNS)):
         if len(columns):
             ceiling_m = Voxels.of(columns, voxel_m).ceiling_m(most)
             columns = columns.below(columns.read(ceiling_m, voxel_m))
-    return columns
+    return without_scatter(columns, whole, pulses_m2, lone_m)
 
 
 def without_low_noise(columns: Columns, cell_m: float) -> Columns:

@@ -29,6 +29,9 @@ ALL_PLANES_PULSES_M2 = 8
 # Scrub:
 TALLEST_SCRUB_M = 3.5  # some suppliers put all vegetation in class 3
 LOWEST_SCRUB_TOP_M = 1  # the class of a lower top is not asked
+# Judgements: tree heath and broom reach about 4 m, and most young trees are narrower.
+TALLEST_BUSH_M = 4.5
+BUSH_WIDTH_HEIGHTS = 0.7
 # Pylons. The distances grew when wires came to be cut further from tall crowns, and so from pylons.
 WIRE_OVERHEAD_M = 4  # across
 UNDER_WIRE_M = 4.5
@@ -56,15 +59,20 @@ def not_trees(
     )
 
 
-def scrub(models: Models, crowns: Crowns, cell_m: float) -> Mask:
-    """Low crowns whose tops the supplier classed as low vegetation, and none as higher."""
+def scrub(models: Models, crowns: Crowns, cell_m: float) -> tuple[Mask, Mask]:
+    """Of the low crowns with no top classed as higher vegetation, two kinds.
+
+    The first were classed as low vegetation by the supplier. The second only have a bush's shape.
+    """
     columns, count = models.columns, len(crowns.height_m)
-    low = np.append(False, crowns.height_m[1:] < TALLEST_SCRUB_M)
+    low = np.append(False, crowns.height_m[1:] < TALLEST_BUSH_M)
     crown = columns.read(crowns.labels * low[crowns.labels], cell_m)
     which = np.flatnonzero((crown > 0) & (columns.top_m - models.ground_m > LOWEST_SCRUB_TOP_M))
     kind = packing.kinds(columns.keys[columns.stop[which] - 1])
     lower, higher = (np.bincount(crown[which], kind == k, count) for k in (Kind.SCRUB, Kind.PLANT))
-    return np.asarray((lower > 0) & (higher == 0))
+    low &= higher == 0
+    classed = low & (lower > 0) & (crowns.height_m < TALLEST_SCRUB_M)
+    return classed, low & (crowns.diameter_m >= BUSH_WIDTH_HEIGHTS * crowns.height_m)
 
 
 def _solid_and_planar(

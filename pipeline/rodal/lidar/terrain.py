@@ -24,8 +24,11 @@ DETAIL_PRIOR = 0.15
 DETAIL_PASSES = 3
 
 
-def fit_planes(ground: Spots, window: Window, cell_m: float) -> Floats:
-    """Elevation and its gradients to the east and north at each cell's centre, as three grids."""
+def fit_planes(ground: Spots, window: Window, cell_m: float, fitted_m: float = 0) -> Floats:
+    """Elevation and its gradients to the east and north at each cell's centre, as three grids.
+
+    Cells narrower than `fitted_m` are only resampled, which gives a smoother trend.
+    """
     shape = window.shape(cell_m)
     cell = ground.cells(cell_m, shape[1])
     x, y, z = ground
@@ -42,7 +45,9 @@ def fit_planes(ground: Spots, window: Window, cell_m: float) -> Floats:
     planes = np.stack([level_m, np.zeros_like(level_m), np.zeros_like(level_m)])
     planes = _refit(planes, sums, size_m)
     for size_m, sums in reversed(levels):
-        planes = _refit(doubled(planes), sums, size_m)
+        planes = doubled(planes)
+        if size_m >= fitted_m:
+            planes = _refit(planes, sums, size_m)
     return planes
 
 

@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 
 from rodal.array_types import Floats
 from rodal.lidar import surfaces
-from rodal.lidar.arrays import pooled, repeated, swept
+from rodal.lidar.arrays import Integers, pooled, repeated, swept
 from rodal.lidar.columns import Window
+from rodal.lidar.coverage import CELL_M as COVERAGE_CELL_M
 from rodal.lidar.coverage import coverage
+from rodal.lidar.footing import judge_footing
 from rodal.lidar.ground import Classifier
 from rodal.lidar.models import Block, Models, build_models
 from rodal.lidar.outlines import cells_within, outlines
+from rodal.lidar.packing import BLOCK_M
 from rodal.lidar.recipe import Recipe
 from rodal.lidar.trees import Table, find_trees
 
@@ -39,6 +42,7 @@ class ProcessedTile:
     flown: NDArray[np.object_]  # polygons
     coverage: Floats  # the grids of `coverage.LAYERS`
     n_obstacles: int
+    false_returns: Integers  # how many were dropped from the air, and from under the ground
 
 
 def process_tile(
@@ -64,15 +68,21 @@ def process_tile(
         models, core, recipe, min_height_m, planted, search.window_scale
     )
     models = models.with_structures(repeated(obstacles, factor))
-    tables = [trees.table for trees in found]
+    footing = judge_footing(models, recipe)
+    tables = [some.table for some in found]
+    trees = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    row = (trees["y"] - window.south * BLOCK_M) // COVERAGE_CELL_M
+    column = (trees["x"] - window.west * BLOCK_M) // COVERAGE_CELL_M
+    trees["ground_unseen"] = footing.unseen[row.astype(np.intp), column.astype(np.intp)]
     flown = pooled(models.flown, factor, np.logical_or)[core.within(window, cell_m)]
     return ProcessedTile(
         rasters_m=_rasters_m(models, core),
-        trees={name: np.concatenate([table[name] for table in tables]) for name in tables[0]},
-        crowns=np.concatenate([outlines(trees.labels, window, cell_m) for trees in found]),
+        trees=trees,
+        crowns=np.concatenate([outlines(some.labels, window, cell_m) for some in found]),
         flown=outlines(flown, core, cell_m),
-        coverage=coverage(models, core, repeated(min_height_m, factor)),
+        coverage=coverage(models, core, repeated(min_height_m, factor), footing.on_plants),
         n_obstacles=n_obstacles,
+        false_returns=models.false_returns[:, *core.within(window, BLOCK_M)].sum(axis=(1, 2)),
     )
 
 

@@ -23,6 +23,7 @@ Table = dict[str, NDArray[Any]]
 
 # A judgement. With a least height under this, the supplier's class of scrub holds trees too.
 LOW_PLANT_M = 2
+BUSH_PULSES_M2 = 1.5  # a judgement: in a thinner cloud every small crown comes out wide
 # The rest are tuned.
 FEWEST_RETURNS = 3
 NARROWEST_HEIGHTS = 0.05  # a crown's diameter; what is thinner is a branch, a pole or noise
@@ -66,7 +67,9 @@ def find_trees(
     peak_in_core = in_core.ravel()[basins.peak]
     least_m = min_height_m.ravel()[basins.peak]
     seeks_low_plants = least_m < LOW_PLANT_M
-    young = seeks_low_plants & planted.ravel()[basins.peak]
+    in_plantation = planted.ravel()[basins.peak]
+    young = seeks_low_plants & in_plantation
+    shows_shapes = recipe.pulses_m2 >= BUSH_PULSES_M2
     owners = {
         name: join_lobes(basins, merge_peaks(basins, window_scale * scale, young))
         for name, scale in WINDOWS.items()
@@ -89,19 +92,21 @@ def find_trees(
             listed.append(name)
         new &= crowns.height_m >= least_m
         new &= crowns.diameter_m >= NARROWEST_HEIGHTS * crowns.height_m
-        new &= ~scrub(models, crowns, cell_m) | seeks_low_plants
-        found.append(_measured(models, basins, crowns, new, same, edge))
+        classed_scrub, bushy = scrub(models, crowns, cell_m)
+        new &= ~classed_scrub | seeks_low_plants | in_plantation
+        marks = same | {"like_scrub": bushy & ~in_plantation & shows_shapes}
+        found.append(_measured(models, basins, crowns, new, marks, edge))
     return Detection(found, refused[usual][basins.labels], n_obstacles)
 
 
 def _measured(
-    models: Models, basins: Basins, crowns: Crowns, chosen: Mask, same: Table, edge: Mask
+    models: Models, basins: Basins, crowns: Crowns, chosen: Mask, marks: Table, edge: Mask
 ) -> Found:
     columns, trees = models.columns, np.flatnonzero(chosen)
     labels = _renumbered(crowns.labels, chosen)
     table = _describe(basins, crowns, trees, columns.window)
     table["at_edge"] = np.bincount(labels[edge], minlength=len(trees) + 1)[1:] > 0
-    table |= {window: shared[trees] for window, shared in same.items()}
+    table |= {name: marked[trees] for name, marked in marks.items()}
     crown = columns.read(labels, basins.cell_m) - 1
     table |= crown_statistics(columns, crown, models.ground_m, table["ground_m"], table["height_m"])
     seen = table["n_points"] >= FEWEST_RETURNS

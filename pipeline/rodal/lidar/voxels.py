@@ -27,10 +27,15 @@ class Voxels:
         keys = columns.cells(size_m) * np.int64(_LAYERS) + layer
         return cls(size_m, columns.window.shape(size_m), *np.unique(keys, return_counts=True))
 
-    def ceiling_m(self, most: float, layers_below: int = 1) -> Floats:
+    def cells(self) -> Integers:
+        """Each cube's cell in the flattened grid."""
+        return self.keys // _LAYERS
+
+    def ceiling_m(self, most: float | Integers, layers_below: int = 1) -> Floats:
         """A grid: the top of the highest cube nearby that has more than `most` tops round it.
 
         Round it are the eight cubes beside it, the layer above them and `layers_below` below.
+        `most` is one number, or one for each cube.
         """
         cell, layer = np.divmod(self.keys, _LAYERS)
 
@@ -43,9 +48,13 @@ class Voxels:
         solid = self.counts > most
         doubtful = np.flatnonzero(layer > highest(solid).ravel()[cell])
         support = np.zeros(len(doubtful), np.int64)
-        for row, column in product((-1, 0, 1), repeat=2):
+        enough = np.broadcast_to(most, solid.shape)
+        # The cube's own cell is asked first, since it settles most.
+        for row, column in product((0, -1, 1), repeat=2):
             beside = self.keys[doubtful] + (row * self.shape[1] + column) * _LAYERS
             support += total[np.searchsorted(self.keys, beside + 2)]
             support -= total[np.searchsorted(self.keys, beside - layers_below)]
-        solid[doubtful] = support > most
+            settled = support > enough[doubtful]
+            solid[doubtful[settled]] = True
+            doubtful, support = doubtful[~settled], support[~settled]
         return (highest(solid) + 1 - _SEA_LAYER) * np.float32(self.size_m)

@@ -6,7 +6,7 @@ import shapely
 from rodal.config.flight import Flight
 from rodal.estate.handovers import Canopy
 from rodal.estate.placing import place_trees
-from rodal.estate.quality import flight_quality, obstacle_notices, sum_by_parcel
+from rodal.estate.quality import flight_quality, noise_notices, obstacle_notices, sum_by_parcel
 from rodal.estate.squared_heights import gather_heights
 from rodal.inputs.maps.flown_stands import read_flown_stands
 from rodal.lidar.coverage import LAYERS
@@ -35,9 +35,11 @@ def run(flight: Flight) -> None:
         name: np.concatenate([tile.trees.pop(name) for tile in tiles])
         for name in list(tiles[0].trees)
     }
+    above, below = np.sum([tile.false_returns for tile in tiles], axis=0).tolist()
     notices = (
         *(Notice(**notice) for notice in survey["notices"]),
         *map_notices,
+        *noise_notices(above, below, clouds.n_points),
         *obstacle_notices(sum(tile.not_trees for tile in tiles), int(found["default"].sum())),
     )
     candidates = place_trees(found, parcels, flight)

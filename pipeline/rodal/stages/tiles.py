@@ -38,6 +38,13 @@ def run(flight: Flight, job: int) -> None:
                 continue
             save_piece(pieces, core, recipe.cell_m, tile.rasters_m)
             save_tile(
-                crowns, core, tile.trees, tile.crowns, tile.flown, tile.coverage, tile.n_obstacles
+                crowns,
+                core,
+                tile.trees,
+                tile.crowns,
+                tile.flown,
+                tile.coverage,
+                tile.n_obstacles,
+                tile.false_returns,
             )
             del tile  # or it would stay in memory while the next is made

@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import NDArray
 
 from rodal.array_types import Floats
+from rodal.lidar.arrays import Integers
 from rodal.lidar.columns import Window
 from rodal.lidar.packing import BLOCK_M
 
@@ -23,6 +24,7 @@ class Tile(NamedTuple):
     flown: Objects
     coverage: Floats
     not_trees: int
+    false_returns: Integers  # dropped from the air, and from under the ground
 
 
 def save_piece(folder: Path, core: Window, cell_m: float, grids: Floats) -> None:
@@ -61,6 +63,7 @@ def save_tile(
     flown: Objects,
     coverage: Floats,
     not_trees: int,
+    false_returns: Integers,
 ) -> None:
     if len(crowns) != len(trees["x"]):
         raise AssertionError(f"{len(trees['x'])} apexes have {len(crowns)} crowns in {core}")
@@ -70,6 +73,7 @@ def save_tile(
         arrays[name] = np.frombuffer(b"".join(wkb), np.uint8)
         arrays[f"{name}_edges"] = np.cumsum([0, *map(len, wkb)])
     arrays |= {"core": np.array(core), "coverage": coverage, "not_trees": np.array(not_trees)}
+    arrays["false_returns"] = false_returns
     np.savez(folder / f"{core.south}_{core.west}.npz", allow_pickle=False, **arrays)
 
 
@@ -81,7 +85,14 @@ def load_tiles(folder: Path, jobs: int) -> Iterator[Tile]:
                 trees["crown_wkb"] = _cut(stored["crowns"], stored["crowns_edges"])
                 flown = shapely.from_wkb(_cut(stored["flown"], stored["flown_edges"]))
                 core = Window(*stored["core"].tolist())
-                yield Tile(core, trees, flown, stored["coverage"], int(stored["not_trees"]))
+                yield Tile(
+                    core,
+                    trees,
+                    flown,
+                    stored["coverage"],
+                    int(stored["not_trees"]),
+                    stored["false_returns"],
+                )
 
 
 def _cut(joined: NDArray[np.uint8], edges: NDArray[np.int64]) -> Objects:
