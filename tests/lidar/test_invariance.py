@@ -80,7 +80,7 @@ def test_distant_blocks_share_small_rasters_up_to_a_limit(scan, process):
     with rasterio.open(both.work / "rasters" / "chm.tif") as chm:
         assert chm.width > 128_000
     assert (both.work / "rasters" / "chm.tif").stat().st_size < 3e6
-    with pytest.raises(InputError, match="more than 150 km"):
+    with pytest.raises(InputError, match="lies 160 km from the rest"):
         process(near, near._replace(xyz_m=near.xyz_m + np.array([0, 160_000, 0])))
 
 

@@ -100,7 +100,8 @@ def test_the_suppliers_ground_is_used_and_filled_in_where_it_ends(scan, process)
     west = returns.xyz_m[:, 0] < 110
     raised = Returns(*(column[west] for column in returns))
     raised = raised._replace(xyz_m=raised.xyz_m + np.array([0, 0, 1]))
-    flown = process(raised, returns._replace(true_class=returns.true_class * 0), classified=True)
+    unclassified = returns._replace(true_class=returns.true_class * 0)
+    flown = process(raised, unclassified, classified=True, align="off")
     error = flown.terrain_error_m(scene).reshape(158, -1)
     assert {"ground_existing", "ground_filled_in"} <= flown.codes
     assert error[:100].mean() == pytest.approx(1, abs=0.02)
