@@ -12,7 +12,7 @@ from rodal.inputs.settings.configuration import dump_flight, load_flight
 from rodal.lidar import packing
 from rodal.lidar.columns import Window
 from rodal.lidar.points import Points
-from rodal.lidar.strips.alignment import align_points
+from rodal.lidar.strips.alignment import align, align_points
 from rodal.lidar.strips.findings import strip_notices, strip_problems, strip_table
 from rodal.lidar.strips.origins import origins_of
 from rodal.simulate.flight import Sensor
@@ -232,10 +232,18 @@ def test_scratch_gives_the_blocks_of_the_shifted_points(displaced, tmp_path):
     points, origins, names = traced(
         displaced.assign(source=displaced.strip).sample(frac=1, random_state=1)
     )
-    strips = align_points(points, origins, names).strips
-    strips = strips._replace(shifts_mm=np.array([[-4321, 250, 7], [0, 0, 0], [1, -4999, -800]]))
-    write_part([(points, origins)], tmp_path, 0)
-    scratch = Scratch.of_parts(tmp_path, 1).corrected(strips)
+    alignment = align_points(points, origins, names)
+    strips = alignment.strips._replace(
+        shifts_mm=np.array([[-4321, 250, 7], [0, 0, 0], [1, -4999, -800]])
+    )
+    for part in range(3):
+        some = Points(*(column[part::3] for column in points))
+        write_part([(some, origins[part::3])], tmp_path, part)
+    scratch = Scratch.of_parts(tmp_path, 3)
+    from_parts = align(scratch.sightings, scratch.decoded, names)
+    assert strip_table(from_parts) == strip_table(alignment)
+
+    scratch = scratch.corrected(strips)
     wanted = {p: packing.distinct(k) for p, k in packing.pack(strips.corrected(points, origins))}
     assert list(map(tuple, scratch.blocks()[0].tolist())) == sorted(wanted)
     south, west = NORTH // 32, EAST // 32

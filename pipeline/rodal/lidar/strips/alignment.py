@@ -139,12 +139,11 @@ def _steps(
     """The seams that keep a step, between strips whose heights no overlap relates."""
     contacts: defaultdict[tuple[int, int], list[Contact]] = defaultdict(list)
     for contact in contacts_of(blocks, present, linked.labels):
-        contacts[contact.first, contact.second].append(contact)
+        if len(of_pair := contacts[contact.first, contact.second]) < MOST_CONTACTS:
+            of_pair.append(contact)
     steps = {}
     for pair in sorted(contacts):
-        seam = measure_seam(
-            sampler, contacts[pair][:MOST_CONTACTS], raised_m[pair[1]] - raised_m[pair[0]]
-        )
+        seam = measure_seam(sampler, contacts[pair], raised_m[pair[1]] - raised_m[pair[0]])
         if seam and seam.stepped:
             steps[pair] = seam
     return steps

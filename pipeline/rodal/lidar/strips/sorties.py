@@ -19,7 +19,8 @@ from rodal.lidar.strips.seams import Contact, contacts_of, measure_seam
 
 # Judgements.
 BLOCKS_PER_PAIR = 4
-MOST_CONTACTS = 24
+MOST_CONTACTS = 24  # along a seam
+HELD_CONTACTS = 200
 SAME_PLACE_M = np.array([0.06, 0.06, 0.02])
 NOWHERE_NEAR_M = np.array([1000.0, 0, 0])  # for files that do not show the same trees
 
@@ -51,7 +52,9 @@ def group_files(
     other_pass: defaultdict[Pair, list[Contact]] = defaultdict(list)
     for contact in contacts_of(blocks, pieces, rank_of_file[file_of]):
         contacts = same_pass if pass_of[contact.first] == pass_of[contact.second] else other_pass
-        contacts[rank_of[contact.first], rank_of[contact.second]].append(contact)
+        of_pair = contacts[rank_of[contact.first], rank_of[contact.second]]
+        if len(of_pair) < HELD_CONTACTS:
+            of_pair.append(contact)
 
     links = _links(sampler, same_pass, other_pass, sorted(names), timed)
     if timed:  # the same seconds are the same pass, whatever lies between the files
