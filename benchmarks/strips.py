@@ -105,9 +105,11 @@ def told(alignment) -> str:
 def stock(seed: int) -> Iterator[dict]:
     rng = np.random.default_rng(seed)
     for name, strips in islice(simulated(seed), 0, None, 3):  # each forest and each flight
-        moved = displaced(strips, rng)[0]
-        twin_t, twin_m = inventoried(strips, "auto")
-        aligned_t, aligned_m = inventoried(moved, "auto")
+        moved, offsets_m = displaced(strips, rng)
+        aligned_t, aligned_m, held = inventoried(moved, "auto")
+        # The twin lies where the strip held fixed does, for the grid's position tells on the stock.
+        twin = [strip._replace(xyz_m=strip.xyz_m + offsets_m[held]) for strip in strips]
+        twin_t, twin_m, _ = inventoried(twin, "auto")
         yield {
             "flight": name,
             "off_pct": 100 * (inventoried(moved, "off")[0] / twin_t - 1),
@@ -116,8 +118,8 @@ def stock(seed: int) -> Iterator[dict]:
         }
 
 
-def inventoried(strips: list[Returns], align: str) -> tuple[float, float]:
-    """The CO2 in tonnes and the tallest tree, with each strip in a file and nothing to name it."""
+def inventoried(strips: list[Returns], align: str) -> tuple[float, float, int]:
+    """The CO2 in tonnes, the tallest tree and the strip held fixed, with a file for each strip."""
     with tempfile.TemporaryDirectory() as folder:
         for number, strip in enumerate(strips):
             write_simulated_cloud([strip], Path(folder, f"{number}.las"), BOUNDS[:2], "EPSG:25829")
@@ -130,8 +132,9 @@ def inventoried(strips: list[Returns], align: str) -> tuple[float, float]:
         tiles.run(flight, 0)
         canopy.run(flight)
         inventory.run(flight)
-        trees = load_results(flight.work / "inventory", skip=["crowns"])["trees"]
-    return trees["co2_kg"].sum() / 1000, trees["height_m"].max()
+        results = load_results(flight.work / "inventory", skip=["crowns"])
+    trees, held = results["trees"], (results["strips"]["alignment"] == "strip_held").argmax()
+    return trees["co2_kg"].sum() / 1000, trees["height_m"].max(), held
 
 
 def clean(seed: int) -> Iterator[dict]:
