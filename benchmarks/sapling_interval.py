@@ -3,24 +3,27 @@
     python benchmarks/sapling_interval.py FOLDER [--campaigns 150]
 
 Two stands of pines, of 2.2 and 3.2 m, are flown once into FOLDER. Each campaign tallies eight plots
-of 7 m, and measures the heights of a few saplings in all.
+of 7 m, and measures the heights of a few saplings in all. For speed, the campaigns are the strata
+of one estate, each a copy of the plantation.
 """
 
 import argparse
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from shapely.affinity import translate
 
-from rodal.config.field import FieldSettings
+from rodal.config.flight import Flight
 from rodal.estate.equations import choose_diameters
+from rodal.estate.handovers import Canopy
 from rodal.estate.inventory import choose_trees, take_stock
 from rodal.estate.sources import Sources
+from rodal.field.campaign import Campaign
 from rodal.inputs.inventory import load_allometry
 from rodal.inputs.settings.configuration import load_flight
 from rodal.outputs.simulated_cloud import write_simulated_cloud
@@ -39,7 +42,8 @@ PLANTINGS = [
     for name, west, height_m in (("A", WEST_M, 2.2), ("B", WEST_M + 70, 3.2))
 ]  # fmt: skip
 CREW = Crew(gnss_m=1, calliper_cm=0.1, heights_share=1, min_dbh_cm=0)
-CASES = ((True, 0), (True, 4), (True, 10), (False, 10))  # whether placed, and heights measured
+N_PLOTS, APART_M = 8, 500
+CASES = ((True, 10), (True, 4), (True, 0), (False, 10))  # whether placed, and heights measured
 
 
 def flown(folder: Path, trees: pd.DataFrame) -> Path:
@@ -59,6 +63,35 @@ def flown(folder: Path, trees: pd.DataFrame) -> Path:
     return configuration
 
 
+def copies(canopy: Canopy, n: int) -> Canopy:
+    """Side by side from south to north, each a stratum."""
+    parcels, candidates, flown = [], [], []
+    for copy in range(n):
+        north_m, first = copy * APART_M, copy * len(canopy.parcels)
+        parcels.append(
+            canopy.parcels.assign(
+                parcel=canopy.parcels["parcel"] + first,
+                stand_id=canopy.parcels["stand_id"] + str(copy),
+                stratum=str(copy),
+                geometry=canopy.parcels.translate(0, north_m),
+            ).drop(columns=["main_parcel", "share"], errors="ignore")
+        )
+        crowns = canopy.candidates
+        candidates.append(
+            crowns.assign(
+                y=crowns["y"] + north_m,
+                parcel=(crowns["parcel"] + first).where(crowns["parcel"] >= 0, -1),
+                tree_id=crowns["tree_id"] + f"-{copy}",
+            )
+        )
+        flown.append(translate(canopy.flown, 0, north_m))
+    return Canopy(
+        parcels=pd.concat(parcels, ignore_index=True),
+        flown=shapely.union_all(flown),
+        candidates=pd.concat(candidates, ignore_index=True),
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
@@ -66,37 +99,37 @@ def main() -> None:
     asked = parser.parse_args()
     trees = plant(PLANTINGS)
     flight = load_flight(flown(asked.folder / "saplings", trees))
-    # Saplings are weighed by height, so no diameter model need be fitted.
-    field = FieldSettings(plots="-", trees="-", form="none", max_shift_m=4)
-    flight = flight.model_copy(update={"field": field})
     canopy, allometry = load_canopy(flight.work / "canopy"), load_allometry(flight)
-    true_t = (
-        allometry.stocks(trees["species"], trees["dbh_cm"], trees["height_m"])["co2_kg"].sum()
-        / 1000
-    )
-    rows = []
-    for seed in range(asked.campaigns):
-        for number, (placed, n_heights) in enumerate(CASES):
-            rng = np.random.default_rng([seed, number])
-            centres = random_centres(canopy.parcels.union_all(), 8, rng)
-            campaign = visit(trees, centres, [Design(radius_m=7, placed=placed)], CREW, seed)
-            measured = rng.permutation(len(campaign.stems)) < n_heights
-            stems = campaign.stems.assign(height_m=campaign.stems["height_m"].where(measured))
-            sources = Sources(allometry, choose_diameters(flight), replace(campaign, stems=stems))
-            inventory = take_stock(choose_trees(canopy, sources, flight), sources, flight)
-            estate = inventory["estate"].iloc[0]
-            rows.append(
-                {
-                    "placed": placed,
-                    "heights": n_heights,
-                    "bias_pct": 100 * (estate["co2_est_t"] / true_t - 1),
-                    "covered_pct": 100 * (estate["co2_lo90_t"] <= true_t <= estate["co2_hi90_t"]),
-                    "half_width_pct": estate["co2_error_pct"],
-                }
-            )
-        if (seed + 1) % 25 == 0 or seed + 1 == asked.campaigns:
-            means = pd.DataFrame(rows).groupby(["placed", "heights"]).mean().round(1)
-            print(f"After {seed + 1} campaigns of each:\n{means.to_string()}", flush=True)
+    stocks = allometry.stocks(trees["species"], trees["dbh_cm"], trees["height_m"])
+    true_t = stocks["co2_kg"].sum() / 1000
+
+    rng = np.random.default_rng(0)
+    centres = random_centres(canopy.parcels.union_all(), N_PLOTS * asked.campaigns, rng)
+    campaign = visit(trees, centres, [Design(radius_m=7)], CREW)
+    copy = campaign.plots.index.to_numpy() // N_PLOTS
+    plots = campaign.plots.assign(y=campaign.plots["y"] + copy * APART_M)
+    plots["outline"] = list(map(translate, plots["outline"], 0 * copy, copy * APART_M))
+    copy_of_stem = campaign.stems["plot_id"].map(pd.Series(copy, plots["plot_id"]))
+    canopy = copies(canopy, asked.campaigns)
+    settings = flight.model_dump() | {
+        # Saplings are weighed by height, so no diameter model need be fitted.
+        "field": {"plots": "-", "trees": "-", "form": "none", "max_shift_m": 4},
+        "plantation": {"stands": list(canopy.parcels["stand_id"])},
+    }
+    flight = Flight.model_validate(settings)
+    for placed, n_heights in CASES:
+        order = pd.Series(rng.random(len(copy_of_stem))).groupby(copy_of_stem).rank()
+        stems = campaign.stems.assign(height_m=campaign.stems["height_m"].where(order <= n_heights))
+        stems = stems if placed else stems.assign(east_m=np.nan, north_m=np.nan)
+        sources = Sources(allometry, choose_diameters(flight), Campaign(plots, stems))
+        strata = take_stock(choose_trees(canopy, sources, flight), sources, flight)["strata"]
+        covered = (strata["co2_lo90_t"] <= true_t) & (true_t <= strata["co2_hi90_t"])
+        print(
+            f"{'Placed' if placed else 'Tallied'}, {n_heights} heights, {len(strata)} campaigns: "
+            f"bias {strata['co2_est_t'].mean() / true_t - 1:.1%}, covered {covered.mean():.1%}, "
+            f"half-width {strata['co2_error_pct'].mean():.1f}%",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from rodal.coordinates import transformation
 from rodal.errors import InputError, problem
 from rodal.files.atomic import replacing
 from rodal.files.csv_file import write_csv
+from rodal.files.pyogrio_paths import uncut
 from rodal.notices import Language
 
 FILES = ("plan.gpkg", "plan.gpx", "plots.csv", "trees.csv")
@@ -38,8 +39,10 @@ def write_plan(
         raise InputError(problem("plan_folder_taken", folder, names=taken))
     with replacing(folder / "plan.gpkg") as draft:
         outlines = plots.set_geometry(plots.buffer(plots["radius_m"]))
-        outlines.to_file(draft, layer="plots", driver="GPKG", dataset_options={"VERSION": "1.2"})
-        plots.to_file(draft, layer="centres", driver="GPKG")
+        outlines.to_file(
+            uncut(draft), layer="plots", driver="GPKG", dataset_options={"VERSION": "1.2"}
+        )
+        plots.to_file(uncut(draft), layer="centres", driver="GPKG")
     with replacing(folder / "plan.gpx") as draft:
         _waypoints(plots).write(draft, encoding="utf-8", xml_declaration=True)
     write_csv(pd.DataFrame(plots.drop(columns="geometry")), folder / "plots.csv", for_excel=True)
