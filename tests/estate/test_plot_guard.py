@@ -64,6 +64,13 @@ def test_a_wrong_radius_or_unit_is_refused(forest, sound, column, times, code):
     assert codes(forest.surveyed(with_stems(sound, stems))) & REFUSALS == {code}
 
 
+def test_too_few_stems_for_the_apexes_are_only_a_doubt(forest, sound):
+    """A quarter of the stems at twice the diameter have the right basal area."""
+    stems = sound.stems[::4].assign(dbh_cm=2 * sound.stems["dbh_cm"])
+    results = forest.surveyed(with_stems(sound, stems))
+    assert codes(results) & {*REFUSALS, "plots_doubtful"} == {"plots_doubtful"}
+
+
 def test_a_felling_since_the_plots_is_refused(forest, sound):
     canopy = replace(forest.canopy, candidates=forest.canopy.candidates[::10])
     assert "plots_hold_too_much" in codes(forest.surveyed(sound, canopy))

@@ -163,7 +163,10 @@ def _crown_patches(crowns: pd.DataFrame) -> pd.DataFrame:
 
 
 def verdict(plots: pd.DataFrame, narrowed: float = 1.0) -> Verdict | None:
-    """Whether these rows of `compare` pass a bound, by more than their scatter explains."""
+    """Whether these rows of `compare` pass a bound, by more than their scatter explains.
+
+    With the bounds `narrowed`, it tells of a doubt and not of a contradiction.
+    """
     field, least, most, n_stems, n_sure, n_seen, stoutness, area_ha = (
         plots[name].to_numpy(float)
         for name in (
@@ -186,7 +189,10 @@ def verdict(plots: pd.DataFrame, narrowed: float = 1.0) -> Verdict | None:
 
     # Fewer stems than the canopy has trees, or stems too thin for it, are a second witness.
     counted, measured = np.isfinite(n_stems), np.isfinite(stoutness)
-    witnesses = [1.0, (n_sure[counted].sum() + 1) / (n_stems[counted].sum() + 1)]
+    apexes_to_stems = (n_sure[counted].sum() + 1) / (n_stems[counted].sum() + 1)
+    if narrowed > 1 and apexes_to_stems > by_chance:  # by itself, enough only for a doubt
+        return "too_little"
+    witnesses = [1.0, apexes_to_stems]
     if measured.any():
         witnesses.append(stoutness[measured].mean() ** -2)
     bound = least.sum() * min(max(witnesses), MOST_RAISED) * narrowed
