@@ -162,6 +162,15 @@ def test_noise_and_mist_do_not_mislead(displaced):
     assert found.codes == {"strips_aligned"} and not found.problems
 
 
+@pytest.mark.parametrize(("x_m", "above_m", "width_m"), [(45, 60, 6), (96, 40, 8), (30, -15, 9)])
+def test_a_body_of_noise_with_its_own_id_is_no_sortie(sound, x_m, above_m, width_m):
+    body = sound.head(4000).assign(source=9)
+    centre_m = [x_m, 30, SCENE.terrain(x_m, 30) + above_m]
+    body[XYZ] = np.random.default_rng(2).normal(centre_m, [width_m, width_m, 2], (4000, 3))
+    found = Found(pd.concat([sound, body]))
+    assert not found.problems and not found.shifts_m.any()
+
+
 def test_bare_ground_gives_a_height_and_no_offset_across():
     bare = flown(Scene(BOUNDS, SCENE.trees.head(0), slope(0, 0, 0)), 2, overlap=1)
     found = Found(moved(bare, bare.strip == 1, OFFSET_M).assign(source=bare.strip))

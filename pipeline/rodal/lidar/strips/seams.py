@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rodal.array_types import Floats
-from rodal.lidar.arrays import Integers
+from rodal.lidar.arrays import Integers, swept
 from rodal.lidar.packing import BLOCK_M
 from rodal.lidar.strips.origins import ROW, Origins, block_place
-from rodal.lidar.strips.samples import Sampler, extremes_m, shuffled
+from rodal.lidar.strips.samples import COVER_CELL_M, Sampler, cells_of, extremes_m, shuffled
 from rodal.lidar.strips.up import FLOOR_CELL_M, TALLEST_FOREST_M, lowest_returns
 
 TOUCHING_M = 6  # between the lowest returns of two floor cells
@@ -23,6 +23,7 @@ REACH_M = 12
 FEWEST_SIDE_CELLS = 4
 FEWEST_STATIONS = 3
 MOST_STATIONS = 24
+ROUGHEST_M = 0.6
 LEAST_STEP_M = 1.0
 STEADY_SHARE = 0.75  # of the stations; a bank or a cliff does not follow a seam for so long
 STEADY_WITHIN = 0.3  # of the step
@@ -84,11 +85,8 @@ def _stations(sampler: Sampler, contact: Contact) -> list[tuple[float, float]] |
     """The step of the ground and that of the treetops, every few metres along the seam."""
     north, east = block_place(contact.second_block - contact.first_block)
     corner_m = np.array([[east], [north], [0]]) * BLOCK_M
-    first = sampler.sample(contact.first_block, contact.first)
-    second = sampler.sample(contact.second_block, contact.second)
-    if min(np.count_nonzero(first.cover), np.count_nonzero(second.cover)) == 0:
-        return None
-    first_m, second_m = _floor_and_top(first.xyz_m), _floor_and_top(second.xyz_m)
+    first_m = _floor_and_top(sampler, contact.first_block, contact.first, contact.second)
+    second_m = _floor_and_top(sampler, contact.second_block, contact.second, contact.first)
     second_m[:3] += corner_m
     apart_m = np.hypot(*(first_m[:2, :, None] - second_m[:2, None, :]))
     near_first, near_second = np.nonzero(apart_m <= TOUCHING_M)
@@ -104,20 +102,27 @@ def _stations(sampler: Sampler, contact: Contact) -> list[tuple[float, float]] |
             cells_m[:, np.hypot(*(cells_m[:2] - middle_m[:, None])) <= REACH_M]
             for cells_m in (first_m, second_m)
         ]
-        if min(side.shape[1] for side in sides) >= FEWEST_SIDE_CELLS:
-            stations.append(_steps_m(sides[0], sides[1]))
+        enough = min(side.shape[1] for side in sides) >= FEWEST_SIDE_CELLS
+        if enough and (steps_m := _steps_m(sides[0], sides[1])):
+            stations.append(steps_m)
     return stations
 
 
-def _floor_and_top(xyz_m: Floats) -> Floats:
-    """Rows of x, y and z of each cell's lowest return, and the z of its highest."""
+def _floor_and_top(sampler: Sampler, block: int, group: int, other: int) -> Floats:
+    """Rows of x, y and z of each cell's lowest return, and the z of its highest.
+
+    Cells well within the other group are left out: what lies over it, like mist, is not beside it.
+    """
+    xyz_m = sampler.sample(block, group).xyz_m
+    within_other = swept(sampler.sample(block, other).cover > 0, 1, np.logical_and)
+    xyz_m = xyz_m.compress(~within_other.ravel()[cells_of(xyz_m, COVER_CELL_M)], axis=1)
     lows_m = lowest_returns(xyz_m, FLOOR_CELL_M).reshape(3, -1)
     tops_m = extremes_m(xyz_m, FLOOR_CELL_M, np.fmax).ravel()
     return np.vstack([lows_m, tops_m])[:, np.isfinite(tops_m)]
 
 
-def _steps_m(first_m: Floats, second_m: Floats) -> tuple[float, float]:
-    """Fit one slope with a level for each side, trusting less what lies above it."""
+def _steps_m(first_m: Floats, second_m: Floats) -> tuple[float, float] | None:
+    """Fit one slope with a level for each side. None if either is too rough to be ground."""
     x_m, y_m, z_m, top_m = np.hstack([first_m, second_m])
     is_second = np.arange(len(x_m)) >= first_m.shape[1]
     design = np.column_stack([x_m, y_m, ~is_second, is_second])
@@ -125,6 +130,10 @@ def _steps_m(first_m: Floats, second_m: Floats) -> tuple[float, float]:
     for _ in range(4):
         fitted = np.linalg.lstsq(design * weights[:, None], z_m * weights)[0]
         weights = 1 / (1 + np.maximum(z_m - design @ fitted, 0) / 0.3)
+    misses_m = np.abs(z_m - design @ fitted)
+    roughness_m = max(np.median(misses_m[is_second]), np.median(misses_m[~is_second]))
+    if roughness_m > ROUGHEST_M and abs(fitted[3] - fitted[2]) < TALLEST_FOREST_M:
+        return None
     level_top_m = top_m - design[:, :2] @ fitted[:2]
     top_step_m = level_top_m[is_second].max() - level_top_m[~is_second].max()
     return float(fitted[3] - fitted[2]), float(top_step_m)

@@ -23,6 +23,7 @@ FEWEST_SQUARES = 3
 FEWEST_GROUND_CELLS = 10
 DEPTH_TOLERANCE_M, DEPTH_TOLERANCE_SHARE = 1.5, 0.25
 PARALLEL_M = 0.1  # two floors that differ by a constant to within this are the same ground
+FOLLOWING_M = 0.5
 TALLEST_FOREST_M = 120
 GROSS_SHARE = 0.3  # of the squares
 FEET_PER_M = 1 / 0.3048
@@ -149,6 +150,9 @@ def _gross(comparisons: Sequence[_Comparison]) -> Up | None:
     if at_zero.max() > 0.7 and at_zero.min() < 0.3 and alike.mean() > 0.5 > parallel.mean():
         return Up(-step_m, 0.0, fault="normalised")
 
+    # Mist with an id of its own may be as deep as the forest, but does not follow the ground.
+    following = np.abs(steps_m - step_m) <= FOLLOWING_M
+    alike &= following & (following.mean() >= 0.5)
     same_ground = alike | (np.abs(steps_m) > TALLEST_FOREST_M) | (parallel.mean() > 0.7)
     far = same_ground & (np.abs(steps_m) > LARGEST_SHIFT_M)
     if far.sum() >= enough:
