@@ -54,7 +54,8 @@ def mixed(usual):
 def tallied(usual):
     forest, centres, *_ = usual
     campaign = forest.visit(centres, TALLY, gnss_m=1)
-    return forest, campaign, forest.surveyed(campaign)
+    # This canopy has no grid of heights, and it is the ratio that rests on the scaled diameters.
+    return forest, campaign, forest.surveyed(campaign, estimator="ratio")
 
 
 @pytest.mark.parametrize("number", range(len(DESIGNS)), ids=[design.kind for design in DESIGNS])
