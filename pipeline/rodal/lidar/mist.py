@@ -50,7 +50,7 @@ MOST_LATER_SHARE = 0.02
 # from pulses that met nothing before and went on.
 MANY_RETURNS = 120
 WOODLAND_SHARE = 0.1
-GAP_M = 5.0
+GAP_M = 3.0
 PASSED_SHARE = 0.97
 # A body thins out for so many cells round what is recognised. There a cell is spared, as a crown's,
 # if it has enough returns above the waist (also as a share of the usual), and they have a shape.
@@ -104,17 +104,19 @@ def _ceiling_m(columns: Columns, pulses_m2: float, cell_m: float) -> Floats:
     # The waist under a crown must not mix that crown with the mist beside it.
     level_m = swept(waists.level_m, 1, np.maximum)
     over_canopy = waists.tree_share >= CANOPY_SHARE
-    asked = over_canopy | (waists.gap_m >= GAP_M)
+    over_woodland = waists.tree_share >= WOODLAND_SHARE
+    asked = over_woodland | (waists.gap_m >= GAP_M)
     level_m[~swept(asked, 1, np.logical_or)] = np.inf
     bodies = _describe(columns, level_m, waists.base_m, pulses_m2, cell_m)
 
     shallow = bodies.later_share <= MOST_LATER_SHARE
     many = bodies.count >= MANY_RETURNS
-    over_woodland = (waists.tree_share >= WOODLAND_SHARE) & (waists.gap_m >= GAP_M)
+    clear_of_woodland = over_woodland & shallow & (waists.gap_m >= GAP_M)
     mist = over_canopy & shallow
-    mist |= many & (over_woodland & shallow | (bodies.passed_share >= PASSED_SHARE))
+    mist |= many & (clear_of_woodland | (bodies.passed_share >= PASSED_SHARE))
     mist &= (bodies.shapelessness >= QUITE_SHAPELESS) & (bodies.clumping <= MOST_CLUMPING)
-    aloft = (waists.gap_m >= WIDE_GAP_M) & (over_canopy | (bodies.height_m >= HIGH_M))
+    aloft = over_canopy | clear_of_woodland | (bodies.height_m >= HIGH_M)
+    aloft &= waists.gap_m >= WIDE_GAP_M
     false = mist | aloft
     if cell_m > CELL_M:  # so thin a cloud shows no shapes
         false &= bodies.height_m >= HIGH_M
