@@ -107,6 +107,12 @@ class Columns:
             found[part] = low + np.searchsorted(self.keys[low:high], wanted[part])
         return np.clip(found, self.start[which], self.stop[which])
 
+    def take(self, which: Integers) -> "Columns":
+        """Only these columns, given in ascending order."""
+        arrays: list[Any] = [self.row, self.column, self.start, self.stop, self.pulses]
+        arrays = [array[which] for array in (*arrays, self.bottom_m, self.top_m)]
+        return Columns(self.window, self.keys, np.searchsorted(which, self.block_edges), *arrays)
+
     def above(self, floor_m: Floats) -> "Columns":
         """Without the points below each column's floor."""
         which = np.flatnonzero(self.bottom_m < floor_m)

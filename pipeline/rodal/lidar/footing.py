@@ -33,7 +33,9 @@ THIN_SHARES = ((1.2, 0.7), (3.0, 0.45))
 FEWEST_ON_TERRAIN = 4
 SPREAD_CELLS = 3  # how far a doubt spreads on weaker signs
 SURROUNDED_CELLS = 8  # a place is doubted with most of what is this near it
-SURROUNDED_SHARE = 0.7
+SURROUNDED_SHARE = 0.5
+WIDELY_PASSED_SHARE = 0.01  # over that radius, fewer pulses that went on are a doubt too
+FEWEST_WIDELY = 5
 CLOSED_CELLS = 3  # gaps of twice this between doubted places are doubted too
 
 
@@ -64,9 +66,9 @@ def judge_footing(models: "Models", recipe: Recipe) -> Footing:
     in_cell = total(on_terrain)
     count = nearby(in_cell)
     keys = columns.keys[columns.start[on_terrain]]
-    passed = nearby(
-        total(on_terrain[packing.return_numbers(keys) < packing.numbers_of_returns(keys)])
-    )
+    went_on = packing.return_numbers(keys) < packing.numbers_of_returns(keys)
+    passed_in_cell = total(on_terrain[went_on])
+    passed = nearby(passed_in_cell)
     on_plants = passed >= np.maximum(PASSED_SHARE * count, FEWEST_PASSED)
 
     thick = count >= FEWEST_ON_TERRAIN
@@ -76,9 +78,15 @@ def judge_footing(models: "Models", recipe: Recipe) -> Footing:
     rough = nearby(in_cell * roughness_m) > (ROUGH_M if scale == 1 else THIN_CLOUD_ROUGH_M) * count
     steep = nearby(in_cell * slope) > STEEP * count
     broken = thick & (rough | steep)
+    if recipe.ground_method == "existing":  # a supplier's ground may be rough, and still be ground
+        broken &= models.filtered
     on_plants |= broken & (box_sums(1 * broken, RADIUS_CELLS) >= PATCH_CELLS)
     # Beside a place in doubt, either sign is enough.
     suspect = thick | (passed > 0)
+    widely_passed, widely = (box_sums(grid, SURROUNDED_CELLS) for grid in (passed_in_cell, in_cell))
+    on_plants |= suspect & (
+        widely_passed >= np.maximum(WIDELY_PASSED_SHARE * widely, FEWEST_WIDELY)
+    )
     for _ in range(SPREAD_CELLS):
         on_plants |= suspect & swept(on_plants, 1, np.logical_or)
 

@@ -21,6 +21,7 @@ from rodal.lidar.terrain import fit_planes
 # All tuned, with faults added to `lysva_plot04` and with the clean clouds of docs/accuracy.md.
 SQUARE_M = 4.0  # the sheet is one plane in each; twice as wide in a cloud thinner than the next
 SMALL_SQUARE_PULSES_M2 = 3
+DARK_SHARE = 0.2  # wide squares are also tried where under this share of 25 have a sheet
 FIRST_TREND_M = 16.0
 # Each search for the sheet: the height of a bin, and the bins under and over the trend so far.
 SEARCHES = ((0.5, 16, 64), (0.25, 14, 14))
@@ -114,15 +115,33 @@ class _Squares:
 
 def without_underground(columns: Columns, pulses_m2: float) -> Columns:
     """Drop the returns under the sheet of the ground."""
-    size_m = SQUARE_M if pulses_m2 >= SMALL_SQUARE_PULSES_M2 else 2 * SQUARE_M
+    if pulses_m2 < SMALL_SQUARE_PULSES_M2:
+        return columns.above(_floor_m(columns, pulses_m2, 2 * SQUARE_M, LEAST_DEPTH_M)[0])
+    floor_m, sheet = _floor_m(columns, pulses_m2, SQUARE_M, LEAST_DEPTH_M)
+    # Under a dark canopy only wider squares hold enough of the ground, and fit it less closely.
+    flown = np.isfinite(columns.grid(columns.bottom_m, SQUARE_M, np.minimum))
+    dark = flown & (box_sums(1 * sheet, 2) < DARK_SHARE * box_sums(1 * flown, 2))
+    which = np.flatnonzero(columns.read(swept(dark, NOISY_SQUARES, np.logical_or), SQUARE_M))
+    if len(which):
+        part = columns.take(which)
+        wide_m = _floor_m(part, pulses_m2, 2 * SQUARE_M, PLAIN_DEPTH_M)[0]
+        floor_m[which] = np.maximum(floor_m[which], wide_m)
+    return columns.above(floor_m)
+
+
+def _floor_m(
+    columns: Columns, pulses_m2: float, size_m: float, least_depth_m: float
+) -> tuple[Floats, Mask]:
+    """The level under which each column's returns are false, and the squares with a sheet."""
     squares = _Squares.of(columns, size_m)
+    floor_m = np.full(len(columns), -np.inf, np.float32)
     planes = _sheet_planes(squares, columns.grid(columns.bottom_m, size_m, np.minimum))
     if planes is None:
-        return columns
+        return floor_m, np.zeros(squares.shape, bool)
     heights_m = squares.heights_m(planes)
     n_columns = squares.count(slice(None))
     underside_m = _underside_m(squares, _lifted(columns, heights_m), n_columns > 0)
-    low = np.flatnonzero(heights_m < -LEAST_DEPTH_M)
+    low = np.flatnonzero(heights_m < -least_depth_m)
     square, depth_m = squares.square[low], -heights_m[low]
 
     tall = columns.top_m - columns.bottom_m + heights_m > WOODED_M
@@ -146,15 +165,14 @@ def without_underground(columns: Columns, pulses_m2: float) -> Columns:
     false = under & (lone & (deep | noisy) | common(under, LAYER_SHARE))
     # Where a swarm hides the sheet, the sheet round it still shows how deep the ground can be.
     # In a thin cloud the squares are so wide that a street between roofs would pass for that.
-    if size_m == SQUARE_M:
+    if pulses_m2 >= SMALL_SQUARE_PULSES_M2:
         enclosed = swept(ground, ENCLOSED_SQUARES, np.logical_or)
         enclosed = swept(enclosed, ENCLOSED_SQUARES, np.logical_and)
         false |= noisy & (lone | deep & enclosed.ravel()[square])
 
-    floor_m = np.full(len(columns), -np.inf, np.float32)
     which = low[false]
-    floor_m[which] = columns.bottom_m[which] + depth_m[false] - LEAST_DEPTH_M
-    return columns.above(floor_m)
+    floor_m[which] = columns.bottom_m[which] + depth_m[false] - least_depth_m
+    return floor_m, np.isfinite(underside_m)
 
 
 def _sheet_planes(squares: _Squares, lowest_m: Floats) -> Floats | None:
