@@ -137,8 +137,8 @@ def test_trees_on_the_rim_of_a_swath_are_flagged_with_their_stock(process, retur
 
 
 def test_a_cloud_without_its_ground_is_flagged(process, returns):
-    flown = process(some(returns, heights_m(returns) > 2))
-    assert has_flag(flown.trees["flags"], "ground_unseen").all()
+    flown = process(some(returns, heights_m(returns) > 2), **SPECIES)
+    assert has_flag(inventory_of(flown)["trees"]["flags"], "ground_unseen").all()
     assert "terrain_on_plants" in flown.codes
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rodal.allometry.flags import has_flag
+from rodal.allometry.flags import add_flag, has_flag
 from rodal.estate.handovers import Inventory
 from rodal.lidar.arrays import Mask
 from rodal.natural_order import natural_order
@@ -13,6 +13,7 @@ from rodal.notices import Notice, notice
 
 # All judgements. The clean clouds of docs/accuracy.md have under 3 % of their trees so flagged.
 UNSEEN_MATTERS_PCT = 5.0  # of a stand's trees or of its CO₂
+GROUNDLESS_PCT = 65.0  # of a stand's area
 # Scrub is warned of when it is most of a stand's trees, or many of them and some of its CO₂.
 MOST_SCRUB_PCT = 50.0
 MUCH_SCRUB_PCT = 20.0
@@ -25,13 +26,26 @@ PLANTED_SPREAD = 0.2
 
 def with_doubtful_trees_told(inventory: Inventory) -> Inventory:
     """Add `ground_unseen_co2_pct` to the stands, and the notices about both kinds of tree."""
-    trees, stands = inventory["trees"], inventory["stands"].copy()
+    trees, stands = _with_whole_stands_flagged(inventory), inventory["stands"].copy()
     unseen = has_flag(trees["flags"], "ground_unseen")
     shares = _shares_pct(trees, unseen)
     share_pct = stands["stand_id"].map(shares["co2"]).astype(float).round(2)
     stands.insert(stands.columns.get_loc("flags"), "ground_unseen_co2_pct", share_pct)
     notices = [*_unseen_notices(trees, unseen, shares), *_scrub_notices(trees)]
-    return inventory.adding(notices, stands=stands)
+    return inventory.adding(notices, trees=trees, stands=stands)
+
+
+def _with_whole_stands_flagged(inventory: Inventory) -> pd.DataFrame:
+    """The trees. Where most of a stand's terrain rests on branches, the rest is no better."""
+    trees, quality = inventory["trees"], inventory.tables.get("flight_quality")
+    if quality is None or "on_plants_pct" not in quality:
+        return trees
+    groundless = quality["stand_id"][quality["on_plants_pct"] >= GROUNDLESS_PCT]
+    if groundless.empty:
+        return trees
+    flags = add_flag(trees["flags"], trees["stand_id"].isin(groundless), "ground_unseen")
+    is_coded = isinstance(trees["flags"].dtype, pd.CategoricalDtype)
+    return trees.assign(flags=pd.Series(flags, trees.index, "category" if is_coded else "str"))
 
 
 def _shares_pct(trees: pd.DataFrame, which: Mask) -> pd.DataFrame:

@@ -32,7 +32,7 @@ PATCH_CELLS = 6  # of the 25 round it must be so too
 THIN_SHARES = ((1.2, 0.7), (3.0, 0.45))
 FEWEST_ON_TERRAIN = 4
 SPREAD_CELLS = 3  # how far a doubt spreads on weaker signs
-SURROUNDED_CELLS = 8  # a place is doubted with most of what is this near it
+SURROUNDED_CELLS = 7  # a place is doubted with most of what is this near it
 SURROUNDED_SHARE = 0.5
 WIDELY_PASSED_SHARE = 0.01  # over that radius, fewer pulses that went on are a doubt too
 FEWEST_WIDELY = 5
@@ -87,17 +87,16 @@ def judge_footing(models: "Models", recipe: Recipe) -> Footing:
     on_plants |= suspect & (
         widely_passed >= np.maximum(WIDELY_PASSED_SHARE * widely, FEWEST_WIDELY)
     )
+    # Judged before the doubt spreads, so that nothing beyond a tile's margin has a say.
+    flown = pooled(models.flown, round(CELL_M / models.cell_m), np.logical_or)
+    doubted = box_sums(1 * (on_plants & flown), SURROUNDED_CELLS)
+    surrounded = doubted > SURROUNDED_SHARE * box_sums(1 * flown, SURROUNDED_CELLS)
     for _ in range(SPREAD_CELLS):
         on_plants |= suspect & swept(on_plants, 1, np.logical_or)
 
     # What is beyond the flight is in doubt too, so that no rim is left between it and the doubted.
-    flown = pooled(models.flown, round(CELL_M / models.cell_m), np.logical_or)
     near = swept(on_plants, CLOSED_CELLS, np.logical_or)
-    on_plants = swept(near | ~flown, CLOSED_CELLS - 1, np.logical_and) & near
-    doubted, all_flown = (
-        box_sums(1 * grid, SURROUNDED_CELLS) for grid in (on_plants & flown, flown)
-    )
-    on_plants |= doubted > SURROUNDED_SHARE * all_flown
+    on_plants = swept(near | ~flown, CLOSED_CELLS - 1, np.logical_and) & near | surrounded
     far = ~swept(in_cell > 0, scale * FAR_CELLS, np.logical_or)
     return Footing(on_plants, on_plants | far)
 
