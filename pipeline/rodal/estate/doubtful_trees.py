@@ -13,7 +13,7 @@ from rodal.notices import Notice, notice
 
 # All judgements. The clean clouds of docs/accuracy.md have under 3 % of their trees so flagged.
 UNSEEN_MATTERS_PCT = 5.0  # of a stand's trees or of its CO₂
-GROUNDLESS_PCT = 65.0  # of a stand's area
+GROUNDLESS_PCT = 60.0  # of a stand's area
 # Scrub is warned of when it is most of a stand's trees, or many of them and some of its CO₂.
 MOST_SCRUB_PCT = 50.0
 MUCH_SCRUB_PCT = 20.0

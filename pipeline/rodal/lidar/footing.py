@@ -34,8 +34,8 @@ FEWEST_ON_TERRAIN = 4
 SPREAD_CELLS = 3  # how far a doubt spreads on weaker signs
 SURROUNDED_CELLS = 7  # a place is doubted with most of what is this near it
 SURROUNDED_SHARE = 0.5
-WIDELY_PASSED_SHARE = 0.01  # over that radius, fewer pulses that went on are a doubt too
-FEWEST_WIDELY = 5
+WIDELY_PASSED_SHARE = 0.005  # over that radius, fewer pulses that went on are a doubt too
+FEWEST_WIDELY = 3
 CLOSED_CELLS = 3  # gaps of twice this between doubted places are doubted too
 
 
@@ -83,10 +83,10 @@ def judge_footing(models: "Models", recipe: Recipe) -> Footing:
     on_plants |= broken & (box_sums(1 * broken, RADIUS_CELLS) >= PATCH_CELLS)
     # Beside a place in doubt, either sign is enough.
     suspect = thick | (passed > 0)
-    widely_passed, widely = (box_sums(grid, SURROUNDED_CELLS) for grid in (passed_in_cell, in_cell))
-    on_plants |= suspect & (
-        widely_passed >= np.maximum(WIDELY_PASSED_SHARE * widely, FEWEST_WIDELY)
-    )
+    if scale == 1:  # a thin cloud's terrain takes in some low plants anyway
+        widely_passed = box_sums(passed_in_cell, SURROUNDED_CELLS)
+        enough = WIDELY_PASSED_SHARE * box_sums(in_cell, SURROUNDED_CELLS)
+        on_plants |= suspect & (widely_passed >= np.maximum(enough, FEWEST_WIDELY))
     # Judged before the doubt spreads, so that nothing beyond a tile's margin has a say.
     flown = pooled(models.flown, round(CELL_M / models.cell_m), np.logical_or)
     doubted = box_sums(1 * (on_plants & flown), SURROUNDED_CELLS)
