@@ -11,6 +11,7 @@ import psutil
 
 from rodal.checks.flight import check_flight
 from rodal.checks.forecast import require_space
+from rodal.checks.points import check_points
 from rodal.config.flight import Flight
 from rodal.errors import InputError, disk_problem
 from rodal.inputs.settings.configuration import dump_flight, load_flight
@@ -27,12 +28,12 @@ _REFUSED = 2  # the exit status of a workflow that found a problem before its fi
 def check(flight: Flight | Path | str) -> list[Notice]:
     """Check a flight's inputs without running it, and give the notices about its clouds.
 
-    Raises InputError with every problem found.
+    Only a sample of the points is looked at. Raises InputError with every problem found.
     """
     flight = _loaded(flight)
     clouds, _ = check_flight(flight)
     require_space(flight, clouds)
-    return list(clouds.notices)
+    return [*clouds.notices, *check_points(flight, clouds)]
 
 
 def run(flight: Flight | Path | str, *, cores: int | None = None) -> ResultsFolder:

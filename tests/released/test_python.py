@@ -146,10 +146,9 @@ def test_a_mistake_found_inside_a_job_is_raised(folder):
     cloud = laspy.read(folder / "flight.laz")
     cloud[np.tile(np.arange(len(cloud)), 30)].write(folder / "flight.laz")
     content = bytearray((folder / "flight.laz").read_bytes())
-    start = len(content) * 2 // 5  # the checks read only a few places of a large file
+    start = len(content) * 2 // 5  # the checks before a run read only a few places of a file
     content[start : start + 5_000] = b"\xff" * 5_000
     (folder / "flight.laz").write_bytes(content)
-    rodal.check(folder / "flight.yaml")
     with pytest.raises(rodal.InputError, match=r"flight\.laz") as caught:
         rodal.run(folder / "flight.yaml")
     assert list(caught.value.problems) == read_problems(folder / "results" / ".rodal")

@@ -8,17 +8,19 @@ import typer
 
 
 def command(flight: Annotated[Path, typer.Argument(help="The flight's configuration.")]) -> None:
-    """Check the configuration and every input, and predict time and disk."""
+    """Check the configuration and every input, sample the points, and predict time and disk."""
     import pyproj
 
     from rodal.checks.flight import check_flight
     from rodal.checks.forecast import forecast, require_space, size
+    from rodal.checks.points import check_points
     from rodal.checks.understood import describe_plots, understood
     from rodal.inputs.settings.configuration import load_flight
 
     settings = load_flight(flight)
     clouds, parcels = check_flight(settings)
     campaign, notices = understood(settings, clouds)
+    notices += check_points(settings, clouds)
     cores = os.cpu_count() or 1
     cost = forecast(settings, clouds, cores)
     minutes = cost.seconds / 60
@@ -37,4 +39,7 @@ def command(flight: Annotated[Path, typer.Argument(help="The flight's configurat
     for notice in notices:
         print(f"{notice.level.capitalize()}: {notice.text(settings.language)}")
     require_space(settings, clouds)
-    print("No problem found.")
+    n_warnings = sum(notice.level == "warning" for notice in notices)
+    print(
+        f"{n_warnings} warning(s): read them before the run." if n_warnings else "No problem found."
+    )

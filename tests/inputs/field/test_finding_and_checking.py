@@ -41,11 +41,11 @@ def test_init_asks_for_a_missing_coordinate_system(tmp_path, write_cloud):
 
 
 @pytest.fixture
-def checked(tmp_path, write_cloud, capsys):
+def checked(tmp_path, write_cloud, scatter, capsys):
     """By hand, a tree of 20 cm in a circle of 10 m is 31.8 stems/ha and 1 m²/ha."""
 
     def run(n_plots, **settings):
-        write_cloud(tmp_path / "a.laz")
+        write_cloud(tmp_path / "a.laz", scatter(2000))  # the check refuses a thinner one
         square = shapely.box(720_000, 4_370_000, 720_100, 4_370_100)
         gpd.GeoSeries([square], crs=25829).to_file(tmp_path / "map.gpkg")
         plots = [f"P{n};{720_010 + n};4370010" for n in range(n_plots)]
