@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import shapely
 import yaml
 
 from rodal.errors import InputError, problem
@@ -13,6 +14,7 @@ from rodal.notices import Language
 from rodal.outputs.manifest import find_geopackage
 
 Row = dict[str, Any]
+_ENVELOPE_BYTES = (0, 32, 48, 48, 64)
 
 
 @dataclass(frozen=True)
@@ -20,9 +22,10 @@ class TreeRecord:
     path: Path
     language: Language
     simulated: bool
-    tree: Row  # with its crown's statistics
+    tree: Row  # with its crown's statistics, and that crown's outline as `crown`
     stand: Row
     equations: list[Row]  # of its species, in order of calculation
+    strips: list[Row]  # none in the results of release 0.1.0
 
 
 def read_tree(results: Path, tree_id: str) -> TreeRecord:
@@ -47,14 +50,26 @@ def _record(database: sqlite3.Connection, path: Path, tree_id: str) -> TreeRecor
             raise InputError(problem("inventory_without_trees", path, tree_id=tree_id))
         raise InputError(problem("inventory_no_tree", path, tree_id=tree_id, example=examples[0]))
     tree = trees[0]
+    crown = rows("SELECT * FROM crowns WHERE tree_id = ?", tree["tree_id"])[0]
+    has_strips = rows("SELECT 1 FROM sqlite_master WHERE name = 'strips'")
     return TreeRecord(
         path,
         _language(path.with_name("config.yaml")),
         bool(rows("SELECT 1 FROM notices WHERE notice_id LIKE '%simulated%'")),
-        rows("SELECT * FROM crowns WHERE tree_id = ?", tree["tree_id"])[0] | tree,
+        crown | tree | {"crown": crown.get("geom")},
         rows("SELECT * FROM stands WHERE stand_id = ?", tree["stand_id"])[0],
         rows("SELECT * FROM tree_equations WHERE species IS ? ORDER BY rowid", tree["species"]),
+        rows("SELECT * FROM strips") if has_strips else [],
     )
+
+
+def read_crown(record: TreeRecord) -> shapely.Geometry:
+    """From GeoPackage's binary form (OGC 12-128, 2.1.3): a header, an envelope, and then WKB."""
+    try:
+        blob = record.tree["crown"]
+        return shapely.from_wkb(blob[8 + _ENVELOPE_BYTES[blob[3] >> 1 & 7] :])
+    except (LookupError, TypeError, shapely.errors.ShapelyError) as error:
+        raise InputError(problem("inventory_incomplete", record.path, reason=error)) from error
 
 
 def _language(configuration: Path) -> Language:

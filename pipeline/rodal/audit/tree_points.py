@@ -1,0 +1,146 @@
+"""Find the returns round one tree again: in the exported cloud, or else in the flight's own."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rodal.array_types import Floats
+from rodal.audit.tree_record import Row, TreeRecord
+from rodal.errors import InputError, problem
+from rodal.file_names import as_on_disk
+from rodal.files.json_file import Record
+from rodal.inputs.clouds.archives import on_disk
+from rodal.inputs.clouds.chunk_search import ChunkedFile, Traced, touches, within
+from rodal.inputs.clouds.files import Bounds, CloudFile, Clouds
+from rodal.inputs.clouds.formats import may_hold_clouds
+from rodal.inputs.clouds.inspection import inspect_clouds
+from rodal.inputs.clouds.las_file import read_header
+from rodal.inputs.clouds.points import read_traced
+from rodal.inputs.clouds.sampling import joined
+from rodal.inputs.settings.configuration import load_flight
+from rodal.lidar.arrays import Mask
+from rodal.lidar.packing import KIND_OF_CLASS, Kind
+from rodal.lidar.points import Points
+from rodal.lidar.strips.origins import SECOND_BITS, SOURCE_BITS, SOURCE_SHIFT, Origins
+from rodal.outputs.manifest import CONFIG, NAME, read_manifest
+from rodal.work.aligning import short_names
+
+_SHIFTS = ("shift_x_m", "shift_y_m", "shift_z_m")
+
+
+@dataclass(frozen=True)
+class TreePoints:
+    xyz_m: Floats  # three rows, with the strips' shifts applied
+    noise: Mask  # classed so, or withheld
+    exported: bool
+
+
+def read_tree_points(record: TreeRecord, box: Bounds) -> TreePoints:
+    folder = record.path.parent
+    if not (folder / NAME).is_file():
+        raise InputError(problem("picture_no_manifest", record.path))
+    manifest = read_manifest(folder)
+    parts = [folder / name for name in manifest["results"] if name.startswith("cloud/")]
+    exported = bool(parts) and all(path.is_file() for path in parts)
+    if exported:
+        chunks = [chunk for path in parts for chunk in _read(_exported_file(path), box)]
+    else:
+        clouds = _input_clouds(folder, manifest["inputs"])
+        chunks = [within(chunk, box) for chunk in _corrected(clouds, record, box)]
+    if not any(len(origins) for _, origins in chunks):
+        raise InputError(problem("picture_no_points", folder, tree_id=record.tree["tree_id"]))
+    points, _ = joined(chunks)
+    noise = (KIND_OF_CLASS[points.classification] == Kind.NOISE) | points.withheld
+    return TreePoints(np.array(points[:3]) / 1000, noise, exported)
+
+
+def _exported_file(path: Path) -> CloudFile:
+    header = read_header(path)
+    (west, south), (east, north) = header.mins[:2], header.maxs[:2]
+    return CloudFile(path, header.point_count, (west, south, east, north))
+
+
+def _read(file: CloudFile, box: Bounds) -> Iterator[Traced]:
+    """Every return in the box. Only COPC says where they are; any other file is read through."""
+    if file.n_points == 0 or not touches(file.bounds_m, box):
+        return
+    chunked = ChunkedFile(file, 0)
+    indexed = file.seekable and chunked.squares_m is not None
+    for chunk in chunked.search(box, 0, file.n_points) if indexed else read_traced(file, 0):
+        yield within(chunk, box)
+
+
+def _input_clouds(folder: Path, recorded: dict[str, Record]) -> Clouds:
+    """They must be those of the manifest. Sizes are compared, as hashes would take too long."""
+    sizes = {
+        as_on_disk(Path(os.path.normpath(folder.absolute() / name))): record.get("bytes")
+        for name, record in recorded.items()
+    }
+    missing = [path for path in sizes if may_hold_clouds(path) and not path.is_file()]
+    if missing:
+        raise InputError(problem("picture_no_cloud", folder, names=missing))
+    try:
+        clouds = inspect_clouds(load_flight(folder / CONFIG))
+    except InputError as error:
+        raise InputError(problem("picture_cloud_unread", folder), *error.problems) from error
+    for file in clouds.files:
+        path = on_disk(file.path)
+        if sizes.get(path) != path.stat().st_size:
+            raise InputError(problem("picture_cloud_changed", path))
+    return clouds
+
+
+def _corrected(clouds: Clouds, record: TreeRecord, box: Bounds) -> Iterator[Traced]:
+    """The returns in and near the box, moved as the layer `strips` says that they were."""
+    moved = [strip for strip in record.strips if strip["alignment"] == "strip_moved"]
+    reach_m = max((abs(strip[name]) for strip in moved for name in _SHIFTS[:2]), default=0.0)
+    wider = box[0] - reach_m, box[1] - reach_m, box[2] + reach_m, box[3] + reach_m
+    for file, name in zip(clouds.files, short_names(clouds), strict=True):
+        for points, origins in _read(file, wider):
+            yield _shifted(points, origins, name, record) if moved else points, origins
+
+
+def _shifted(points: Points, origins: Origins, file_name: str, record: TreeRecord) -> Points:
+    """A pass begins at its source id and first second, and its files tell its strips apart."""
+    starts = [row["source_id"] << SOURCE_SHIFT | int(row["start_s"] or 0) for row in record.strips]
+    pass_starts = np.unique(starts)
+    trusted_bits = SOURCE_BITS if any(row["source_id"] for row in record.strips) else 0
+    trusted_bits |= SECOND_BITS if record.strips[0]["start_s"] is not None else 0
+    passes = np.maximum(np.searchsorted(pass_starts, origins & trusted_bits, side="right") - 1, 0)
+    shifts_mm = np.zeros((len(pass_starts), 3), np.int64)
+    for number in np.unique(passes):
+        rows = [
+            row for row, at in zip(record.strips, starts, strict=True) if at == pass_starts[number]
+        ]
+        shifts_mm[number] = _shift_mm(rows, file_name, record.path)
+    east_mm, north_mm, up_mm = shifts_mm[passes].T
+    return points._replace(
+        x_mm=points.x_mm + east_mm, y_mm=points.y_mm + north_mm, z_mm=points.z_mm + up_mm
+    )
+
+
+def _shift_mm(strips: Sequence[Row], file_name: str, source: Path) -> tuple[int, ...]:
+    """Of the strips of one pass, that of this file."""
+    named, unnamed = [], []
+    for strip in strips:
+        # A long list ends in the number of the files that it leaves out.
+        listed, n_cut = re.subn(r" \(\+\d+\)$", "", strip["files"] or file_name)
+        if f", {file_name}, " in f", {listed}, ":
+            named.append(strip)
+        elif n_cut:
+            unnamed.append(strip)
+    possible = named or unnamed
+    shifts_mm = {
+        tuple(
+            round(1000 * strip[name]) if strip["alignment"] == "strip_moved" else 0
+            for name in _SHIFTS
+        )
+        for strip in possible
+    }
+    if len(shifts_mm) > 1:
+        raise InputError(problem("picture_strip_unknown", source, file=file_name))
+    return shifts_mm.pop() if shifts_mm else (0, 0, 0)

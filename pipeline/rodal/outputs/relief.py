@@ -1,0 +1,63 @@
+"""The delivered terrain and surface round one place, to be drawn with its points."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from rasterio.windows import Window, intersect
+
+from rodal.array_types import Floats
+from rodal.lidar.arrays import Mask, swept
+from rodal.lidar.sections import left_out
+from rodal.lidar.terrain import sample
+
+_MARGIN_CELLS = 2
+
+
+@dataclass(frozen=True)
+class Relief:
+    """Grids whose rows run north, with NaN where nothing was flown."""
+
+    west_m: float
+    south_m: float
+    cell_m: float
+    terrain_m: Floats
+    surface_m: Floats
+
+    def terrain_at(self, x_m: Floats, y_m: Floats) -> Floats:
+        smooth_m = sample(self.terrain_m, self.cell_m, x_m - self.west_m, y_m - self.south_m)
+        return np.where(np.isnan(smooth_m), self._at(self.terrain_m, x_m, y_m), smooth_m)
+
+    def surface_at(self, x_m: Floats, y_m: Floats) -> Floats:
+        return self._at(self.surface_m, x_m, y_m)
+
+    def left_out(self, x_m: Floats, y_m: Floats, z_m: Floats) -> Mask:
+        highest_m = self._at(swept(self.surface_m, 1, np.fmax), x_m, y_m)
+        return left_out(z_m, self.terrain_at(x_m, y_m), highest_m)
+
+    def _at(self, grid: Floats, x_m: Floats, y_m: Floats) -> Floats:
+        row, column = (y_m - self.south_m) / self.cell_m, (x_m - self.west_m) / self.cell_m
+        return grid[row.astype(np.intp), column.astype(np.intp)]
+
+
+def read_relief(folder: Path, bounds_m: tuple[float, float, float, float]) -> Relief:
+    """From `dtm.tif` and `dsm.tif`, over these bounds: west, south, east and north."""
+    west, south, east, north = bounds_m
+    grids = []
+    for name in ("dtm.tif", "dsm.tif"):
+        with rasterio.open(folder / name) as raster:
+            cell_m = raster.res[0]
+            left, top = (math.floor(v) - _MARGIN_CELLS for v in ~raster.transform @ (west, north))
+            right, low = (math.ceil(v) + _MARGIN_CELLS for v in ~raster.transform @ (east, south))
+            wanted = Window(left, top, right - left, low - top)
+            whole = Window(0, 0, raster.width, raster.height)
+            grid = np.full((low - top, right - left), np.nan)
+            if intersect(wanted, whole):
+                part = raster.read(1, window=wanted.intersection(whole), masked=True)
+                place = grid[max(-top, 0) :, max(-left, 0) :]
+                place[: part.shape[0], : part.shape[1]] = part.filled(np.nan)
+            west_m, south_m = raster.transform @ (left, low)
+        grids.append(grid[::-1])
+    return Relief(west_m, south_m, cell_m, grids[0], grids[1])
