@@ -78,7 +78,7 @@ STAGES = {
     ),
     "rasters": Stage((_raster("dtm.tif"), _raster("dsm.tif"), _raster("chm.tif"))),
     "canopy": Stage(
-        (Output("canopy", folder=True),),
+        (Output("canopy", folder=True), Output("extract", folder=True)),
         settings=(*STAND_MAP, "stands_named_by_number"),
         plantation_settings=("plantation.stands", "trees.min_height_m"),
     ),

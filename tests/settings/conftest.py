@@ -176,7 +176,7 @@ class Run:
         return json.loads((self.work("split", "survey") / "survey.json").read_text("utf-8"))
 
     def count_tiles(self):
-        return len(list(self.work("split", "survey", "tiles").glob("crowns/job-0/*")))
+        return len(list(self.work("split", "survey", "tiles").glob("crowns/job-0/*.npz")))
 
     def table(self, stage, name):
         later = [] if stage == "inventory" else [stage]

@@ -42,7 +42,11 @@ class ProcessedTile:
     flown: NDArray[np.object_]  # polygons
     coverage: Floats  # the grids of `coverage.LAYERS`
     n_obstacles: int
-    false_returns: Integers  # how many were dropped from the air, and from under the ground
+    false_by_block: Integers  # two grids: returns dropped from the air, and from under the ground
+
+    @property
+    def false_returns(self) -> Integers:
+        return np.asarray(self.false_by_block.sum(axis=(1, 2)))
 
 
 def process_tile(
@@ -82,7 +86,7 @@ def process_tile(
         flown=outlines(flown, core, cell_m),
         coverage=coverage(models, core, repeated(min_height_m, factor), footing.on_plants),
         n_obstacles=n_obstacles,
-        false_returns=models.false_returns[:, *core.within(window, BLOCK_M)].sum(axis=(1, 2)),
+        false_by_block=models.false_returns[:, *core.within(window, BLOCK_M)],
     )
 
 

@@ -10,7 +10,9 @@ from rodal.estate.quality import flight_quality, noise_notices, obstacle_notices
 from rodal.estate.squared_heights import gather_heights
 from rodal.inputs.maps.flown_stands import read_flown_stands
 from rodal.lidar.coverage import LAYERS
+from rodal.lidar.density import gather_density
 from rodal.notices import Notice
+from rodal.work.extract import gather_extract
 from rodal.work.flight_files import count_jobs, load_clouds, load_survey, nothing_flown
 from rodal.work.store import save_results
 from rodal.work.strips import load_strip_results
@@ -30,6 +32,9 @@ def run(flight: Flight) -> None:
     grids = ((tile.core, dict(zip(LAYERS, tile.coverage, strict=True))) for tile in tiles)
     heights = gather_heights(grids, parcels)
     parcels["squared_height_m2"] = parcels["parcel"].map(heights.parcel_means())
+    density = gather_density([(tile.core, tile.coverage) for tile in tiles], survey["pulses_m2"])
+    jobs = [flight.work / "crowns" / f"job-{job}" for job in range(count_jobs(clouds))]
+    gather_extract(flight.work / "extract", jobs, density)
     # Taken out of the tiles a column at a time, to hold only one copy of the trees.
     found = {
         name: np.concatenate([tile.trees.pop(name) for tile in tiles])

@@ -7,6 +7,7 @@ from typing import ClassVar
 from rodal.glossary.terms import Glossary
 from rodal.outputs.report.charts import Charts
 from rodal.outputs.report.maps import Maps
+from rodal.outputs.report.points import DensityMaps
 from rodal.outputs.report.tables import Table
 
 
@@ -17,7 +18,7 @@ class Paragraph:
     style: str = ""
 
 
-Block = Paragraph | Table | Charts | Maps
+Block = Paragraph | Table | Charts | Maps | DensityMaps
 
 MOST_CHARTS = 59
 

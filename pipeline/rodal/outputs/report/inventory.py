@@ -9,6 +9,8 @@ from rodal.glossary.terms import Glossary
 from rodal.outputs.delivery import Delivery
 from rodal.outputs.report.blocks import MOST_CHARTS, Block, Paragraph, charts_left_out
 from rodal.outputs.report.charts import Chart, Charts, Key, chart_size, colours_for, new_chart
+from rodal.outputs.report.maps import Maps
+from rodal.outputs.report.points import Extract, cross_sections, density_maps
 from rodal.outputs.report.tables import table_of, tables_to_fit
 
 _SUMS = ("n_trees", "vcc_m3", "iavc_m3_yr", "biomass_t", "carbon_t", "co2_t")
@@ -113,6 +115,17 @@ def flight(delivery: Delivery) -> Iterator[Block]:
     yield from tables_to_fit("flight_quality", delivery.results["flight_quality"], glossary)
     if delivery.has("strips"):
         yield from _strips(delivery.results["strips"], glossary)
+
+
+def flight_pictures(delivery: Delivery, extract: Extract, maps: Maps) -> Iterator[Block]:
+    glossary = delivery.glossary
+    yield Paragraph(glossary.say("density_intro", cell=glossary.number(extract.density.cell_m)))
+    yield from density_maps(extract, maps, glossary)
+    if extract.slices:
+        yield Paragraph(glossary.say("sections_intro"))
+        yield from cross_sections(
+            extract, delivery.results["strips"]["strip_id"].tolist(), glossary
+        )
 
 
 def _strips(strips: pd.DataFrame, glossary: Glossary) -> Iterator[Block]:

@@ -15,6 +15,7 @@ from rodal.outputs.report import field, inventory, outlook
 from rodal.outputs.report.blocks import Block, Paragraph
 from rodal.outputs.report.maps import estate_maps
 from rodal.outputs.report.opening import caveats, opening
+from rodal.outputs.report.points import Extract
 from rodal.outputs.report.tables import tables_to_fit
 from rodal.outputs.templating import render
 
@@ -37,13 +38,14 @@ class Section:
     blocks: list[Block]
 
 
-def report_page(delivery: Delivery, chm: Path) -> str:
-    glossary = delivery.glossary
+def report_page(delivery: Delivery, chm: Path, extract: Extract | None = None) -> str:
+    glossary, maps = delivery.glossary, estate_maps(delivery, chm)
+    pictures = inventory.flight_pictures(delivery, extract, maps) if extract else ()
     made: dict[str, list[Block]] = {
-        "map": [estate_maps(delivery, chm)],
+        "map": [maps],
         "stands": list(inventory.stands(delivery)),
         "diameters": list(inventory.diameters(delivery)),
-        "flight": list(inventory.flight(delivery)),
+        "flight": [*inventory.flight(delivery), *pictures],
         "detection": list(field.detection(delivery)),
         "models": list(field.models(delivery)),
         "uncertainty": list(field.uncertainty(delivery)),

@@ -47,6 +47,7 @@ rule report:
     input:
         TABLES,
         rules.rasters.output,
+        "extract",
     output:
         outputs("report"),
     params:
