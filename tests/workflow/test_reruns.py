@@ -60,6 +60,7 @@ def test_every_table_and_template_is_followed_by_some_stage():
     data = {path for path in digests.PACKAGE.rglob("*.*") if path.suffix not in (".py", ".pyc")}
     unused = {path.relative_to(digests.PACKAGE).as_posix() for path in data - followed}
     without_effect = ("workflow/", "py.typed", "glossary/problems/")
+    unused.discard("glossary/notices/point_sample.toml")  # only `rodal check` says these
     assert {name for name in unused if not name.startswith(without_effect)} == set()
 
 
