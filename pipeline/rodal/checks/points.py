@@ -35,12 +35,12 @@ from rodal.work.flight_files import flight_source, nothing_flown
 Blocks = dict[tuple[int, int], Keys]
 
 # Judgements. Of a flight that was read whole, so much is modelled.
-MOST_BLOCKS = 100
+MOST_BLOCKS, ENOUGH_POINTS = 100, 2_000_000
 SQUARE_BLOCKS = 3
 # A return is far from the forest when it is this much over all within a reach, or under it.
 FAR_ABOVE_M, FAR_BELOW_M, REACH_M = 10.0, 2.0, 4.0
-# Fewer far returns are usual: see docs/check.md.
-FEWEST_FAR, LEAST_FAR_PCT = 20, 0.02
+# Fewer far returns are usual in a sound cloud.
+FEWEST_FAR, LEAST_FAR_PCT = 30, 0.02
 TALLEST_CANOPY_M, LEAST_TALL_M2 = 75.0, 10.0
 GROSS_ON_PLANTS_PCT = 25.0  # more than for a stand: one square may lie at the rim of a swath
 GROSS_ACROSS_M, GROSS_UP_M = 0.75, 0.3
@@ -64,9 +64,10 @@ def check_points(flight: Flight, clouds: Clouds, budget: Budget | None = None) -
     places, _ = without_strays(np.array(sorted(blocks), np.int64).reshape(-1, 2), counts)
     if len(places) == 0 and not sample.sites:
         raise nothing_flown(clouds)
-    recipe = _recipe(flight, clouds, sample, blocks, places, notices) if len(places) else None
-    if recipe is None:
+    if (chosen := _recipe(flight, clouds, sample, blocks, places)) is None:
         return [notice("sample_unusable"), *notices]
+    recipe, said = chosen
+    notices += [found for found in said if found.level == "warning"]
 
     windows = sample.sites or _windows(blocks, places)
     rows = [_measured(window, blocks, recipe, flight) for window in windows]
@@ -101,9 +102,10 @@ def _recipe(
     sample: PointSample,
     blocks: Blocks,
     places: Integers,
-    notices: list[Notice],
-) -> Recipe | None:
-    """As the survey chooses it; its warnings join `notices`. None if too little was read."""
+) -> tuple[Recipe, list[Notice]] | None:
+    """As the survey chooses it. None if too little was read."""
+    if len(places) == 0:
+        return None
     source = flight_source(clouds)
     described = sample_blocks(places, lambda row, column: blocks[row, column])
     try:
@@ -113,22 +115,28 @@ def _recipe(
             return None
         raise
     checked_bounds_m(places, recipe.cell_m, source)
-    notices += [found for found in said if found.level == "warning"]
-    return recipe
+    return recipe, said
 
 
 def _windows(blocks: Blocks, places: Integers) -> tuple[Window, ...]:
     """The whole of a small flight; else the squares with the deepest profiles, and some others."""
     (south, west), (rows, columns) = places.min(axis=0).tolist(), np.ptp(places, axis=0) + 1
-    if rows * columns <= MOST_BLOCKS:
+    sizes = np.array([len(blocks[row, column]) for row, column in places])
+    if rows * columns <= MOST_BLOCKS and sizes.sum() <= ENOUGH_POINTS:
         return (Window(south, west, int(rows), int(columns)),)
     depths_mm = [np.ptp(packing.elevation_mm(blocks[row, column])) for row, column in places]
     count = MOST_BLOCKS // SQUARE_BLOCKS**2
     deepest = np.argsort(depths_mm, kind="stable")[::-1][: count // 3]
     spread = np.argsort(np.arange(len(places)) * (np.sqrt(5) - 1) / 2 % 1)
     corners = places[np.append(deepest, spread)] // SQUARE_BLOCKS * SQUARE_BLOCKS
-    chosen = list(dict.fromkeys(map(tuple, corners.tolist())))[:count]
-    return tuple(Window(row, column, SQUARE_BLOCKS, SQUARE_BLOCKS) for row, column in chosen)
+    windows: list[Window] = []
+    n_points = 0
+    for row, column in dict.fromkeys(map(tuple, corners.tolist())):
+        windows.append(Window(row, column, SQUARE_BLOCKS, SQUARE_BLOCKS))
+        n_points += sizes[contains(windows[-1], places)].sum()
+        if len(windows) == count or n_points >= ENOUGH_POINTS:
+            break
+    return tuple(windows)
 
 
 def _measured(core: Window, blocks: Blocks, recipe: Recipe, flight: Flight) -> dict[str, float]:

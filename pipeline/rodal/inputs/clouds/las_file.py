@@ -218,12 +218,13 @@ def read_chunks(path: Path) -> Chunks:
     return Chunks(np.append(firsts[held], count), start + 8 + positions[held])
 
 
-def first_records(path: Path, positions: NDArray[np.int64]) -> laspy.ScaleAwarePointRecord:
-    """Of the chunks at these positions. LAZ leaves them uncompressed, so nothing is decoded."""
+def first_records(path: Path, positions: NDArray[np.int64] | None) -> laspy.ScaleAwarePointRecord:
+    """Of the chunks at these positions, or else of the file. LAZ leaves them uncompressed."""
     with _opened(path) as (file, _):
         header = _parse_header(file, read_evlrs=False)
+        first = header.offset_to_point_data + (8 if header.are_points_compressed else 0)
         buffer = bytearray()
-        for position in positions.tolist():
+        for position in [first] if positions is None else positions.tolist():
             file.seek(position)
             buffer += file.read(header.point_format.size)
         records = np.frombuffer(buffer, header.point_format.dtype())

@@ -41,8 +41,8 @@ def read_traced(
         yield _points(records, file), origins_in(records, number)
 
 
-def read_firsts(file: CloudFile, positions: NDArray[np.int64]) -> Points:
-    """The first point of each of the chunks that `las_file.read_chunks` puts at these positions."""
+def read_firsts(file: CloudFile, positions: NDArray[np.int64] | None = None) -> Points:
+    """The first point of a LAS or LAZ file, or those of its chunks at these positions."""
     return _points(first_records(file.path, positions), file)
 
 

@@ -20,7 +20,7 @@ from rodal.inputs.clouds.archives import is_zipped, open_cloud
 from rodal.inputs.clouds.chunk_search import ChunkedFile, Traced, touches, within
 from rodal.inputs.clouds.files import Bounds, CloudFile, Clouds
 from rodal.inputs.clouds.formats import needs_pdal
-from rodal.inputs.clouds.points import read_traced
+from rodal.inputs.clouds.points import read_firsts, read_traced
 from rodal.lidar.arrays import Integers
 from rodal.lidar.columns import Window
 from rodal.lidar.packing import BLOCK_M
@@ -45,7 +45,7 @@ USUAL_STEP_M, USUAL_SLOPE = 10.0, 0.3  # between two returns of a sound forest
 class Budget:
     """Points decoded."""
 
-    whole: int = 4_000_000  # a flight of no more is read whole
+    whole: int = 6_000_000  # a flight of no more is read whole
     site: int = 4_000_000
     flight: int = 12_000_000
     unpacked_bytes: int = 400_000_000
@@ -148,13 +148,16 @@ def _probes(files: _Files) -> tuple[Floats, Integers]:
     n_each, n_portions = MOST_PROBES // len(numbers), max(PORTIONS // len(numbers), 1)
     places, portions = [], []
     for number in numbers.astype(int).tolist():
-        # Room to unpack is kept for the files at the sites, unless there are only a few.
-        at_hand = files.all[number].seekable or len(numbers) <= MOST_HEADS
-        if at_hand and (chunked := files.chunked(number)):
+        file = files.all[number]
+        if not (file.seekable or needs_pdal(file.path)) and len(numbers) > MOST_HEADS:
+            # The room to unpack is kept for the files at the sites.
+            xyz_m = np.column_stack(read_firsts(file)[:3]) / 1000
+        elif chunked := files.chunked(number):
             xyz_m = chunked.probe(n_each)[1]
+        elif head := files.head(number):
+            xyz_m = np.column_stack(head[0][:3])[:: len(head[1]) // n_each + 1] / 1000
         else:
-            head = next(read_traced(files.all[number], number, 0, 1))[0]
-            xyz_m = np.column_stack(head[:3]) / 1000
+            continue
         places.append(xyz_m)
         portions.append(number * n_portions + np.arange(len(xyz_m)) * n_portions // len(xyz_m))
     return np.vstack(places), np.concatenate(portions)
