@@ -45,10 +45,11 @@ class Campaign:
     def per_hectare(self) -> pd.DataFrame:
         """By plot_id: design, radius_m, and stems_ha and basal_area_m2_ha of the living trees."""
         plots = self.plots.set_index("plot_id")
-        stems = self.stems.assign(
-            basal_area_m2_ha=self.stems["stems_ha"] * basal_area_m2(self.stems["dbh_cm"])
-        )
-        sums = stems.groupby("plot_id")[["stems_ha", "basal_area_m2_ha"]].sum()
-        sums = sums.reindex(plots.index, fill_value=0.0)
-        sums = sums.mask(plots["design"] == "summary", plots[sums.columns], axis=0)
-        return plots[["design", "radius_m"]].join(sums)
+        plot_of_stem = plots.index.get_indexer(self.stems["plot_id"])
+        stems_ha = self.stems["stems_ha"]
+        basal_area_m2_ha = (stems_ha * basal_area_m2(self.stems["dbh_cm"])).fillna(0)
+        figures = plots[["design", "radius_m"]].copy()
+        for name, of_stems in (("stems_ha", stems_ha), ("basal_area_m2_ha", basal_area_m2_ha)):
+            sums = np.bincount(plot_of_stem, of_stems, minlength=len(plots))
+            figures[name] = np.where(plots["design"] == "summary", plots[name], sums)
+        return figures

@@ -136,6 +136,30 @@ READ = {
         {"Centros": BARE, "Existencias": "parcela;radio;N/ha;G/ha\n1;10;500;20"}, None, {},
         [(500, 20)],
     ),
+    "a plot a row": (
+        TWO, tally("D1;D2;D3;D4", "1;20;40;; | 2;20;20;30;30"), {}, [*IN_10_M, (127.324, 6.5)],
+    ),
+    "a plot over two rows": (ROUND, tally("DN1;DN2;DN3", "1;20;30;20 | 1;30;20;"), {}, CLASSES),
+    "diameters beside centres": (
+        plots_with("radio;d1 (mm);d2 (mm);d3 (mm)", "10;200;400;"), None, {}, IN_10_M,
+    ),
+    "rings and a circle": (
+        plots_with("radius_m", "", "20"), tally("dn", "1;20 | 1;40 | 2;20"), {"rings": RINGS},
+        [(159.155, 8), (7.958, 0.25)],
+    ),
+    "tally and counts": (
+        TWO, tally("dn;count", "1;20; | 1;40; | 2;20;1 | 2;20;2 | 2;30;2"), {}, IN_10_M + CLASSES,
+    ),
+    "square by its trees": (
+        plots_with("area_m2", "400"), tally("x;y;dn", "1;9,5;9,5;20 | 1;-9;2;40"), {},
+        [(50, 3.927)],
+    ),
+    "results with no size": (plots_with("N;G", "1.200;20,5"), None, {}, [(1200, 20.5)]),
+    "unvisited by date": (plots_with("radio;Fecha", "10;3/4/2025", "10;"), PAIR, {}, IN_10_M),
+    "unvisited by size": (plots_with("radio", "10", ""), PAIR, {}, IN_10_M),
+    "dead by kind": (
+        ROUND, tally("dn;estado;tipo", "1;20;; | 1;40;; | 1;9;cortado; | 1;9;;Muerto"), {}, IN_10_M,
+    ),
     "confirmed": (plots_with("radio", "25"), PAIR, {"whole_plots": True}, [(10.186, 0.8)]),
 }  # fmt: skip
 
@@ -201,6 +225,13 @@ REFUSED = [
     ("sheet_column_in_doubt", ROUND, tally("dn;peso", "1;20;127,3 | 1;30;14,1"), {}),
     ("cell_blank", BARE, tally("dn;expan", "1;20;31,8 | 1;30;"), {}),
     ("field_several_worksheets", {"Parcelas": ROUND, "2015": PAIR, "2025": PAIR}, None, {}),
+    ("stems_across_row", ROUND, tally("pie;d1;d2;d3", "1;1;20;10;12 | 1;2;30;;"), {}),
+    ("stems_beyond_circle", plots_with("area_m2", "400"),
+     tally("x;y;dn", "1;0;13;20 | 1;-13;0;40"), {}),
+    ("plots_marked_concentric", ROUND, tally("Anillo;dn", "1;1;10 | 1;1;12 | 1;2;30"), {}),
+    ("plot_area_or_radius", plots_with("superficie", "35,2"), PAIR, {"radius_m": 10}),
+    ("stems_ha_of_one_tree", BARE,
+     tally("dn;count;stems_ha", "1;10;1;127,3 | 1;20;3;31,8 | 1;21;2;31,8"), {}),
     ("ifn_plots_mixed", IFN_CENTRE, "Estadillo;Cla;OrdenIf4;Dn1\n7;A;1;200\n7;N;1;400", {}),
 ]  # fmt: skip
 
@@ -223,8 +254,11 @@ def test_a_whole_plot_of_25_m_is_not_taken_for_rings(campaign_of):
 WARNED = [
     ("sheet_column_unread", ROUND, tally("dn;Estado sanitario", "1;20;3")),
     ("sheet_subplots_unread", plots_with("radio;radio interior", "10;5"), PAIR),
-    ("sheet_subplots_unread", ROUND, tally("dn1;dn2;dn3", "1;20;15;12")),
-    ("sheet_remark_in_doubt", ROUND, tally("dn;tipo", "1;20;Muerto")),
+    ("sheet_subplots_unread", ROUND, tally("pie;dn1;dn2;dn3", "1;1;20;21;19")),
+    ("sheet_remark_in_doubt", ROUND, tally("dn;daños", "1;20;Muerto")),
+    ("sheet_remark_in_doubt", ROUND, tally("dn;Calidad", "1;20;2 | 1;21;6")),
+    ("sheet_perhaps_classes", ROUND, tally("dn;Pn;Qi", "1;10;3;1 | 1;15;2; | 1;20;2;4")),
+    ("stem_count_blank", ROUND, tally("dn;count", "1;20;2 | 1;25;")),
     ("sheet_subplots_unread", ROUND, tally("dn;tipo", "1;20;Mayor | 1;5;Menor")),
     ("plot_results_low", plots_with("radio;N;AB", "10;15;0,8"), None),
     ("plots_two_sizes", plots_with("radio;superficie", "10;500"), PAIR),

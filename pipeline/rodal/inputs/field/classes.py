@@ -77,25 +77,23 @@ def one_row_a_class(sheet: Sheet, header: Header) -> Sheet:
     centres_cm = classes_across(header)
     names = [f"class {at}" for at in centres_cm]
     wide = sheet.table.assign(plot_id=filled_down(sheet.table["plot_id"]))
-    rows = wide.index.repeat(len(names))
-    table = wide.loc[rows].drop(columns=names).reset_index(drop=True)
+    unread = {
+        title: cells
+        for title, cells in sheet.unread.items()
+        if not _is_row_total(cells, wide[names])
+    }
+    long = replace(sheet, table=wide, unread=unread).spread_over(wide.index.repeat(len(names)))
+    table = long.table.drop(columns=names)
     table["dbh_cm"] = np.tile(list(centres_cm.values()), len(wide))
     table["count"] = wide[names].fillna(0).to_numpy().ravel()
     table["height_m"] = np.nan  # a row's height belongs to no one class
     table["tree_no"] = ""
-    unread = {
-        title: cells.loc[rows].reset_index(drop=True)
-        for title, cells in sheet.unread.items()
-        if not _is_row_total(cells, wide[names])
-    }
     span = f"{sheet.headers[names[0]]} … {sheet.headers[names[-1]]}"
     return replace(
-        sheet,
+        long,
         table=table,
         headers=sheet.headers | dict.fromkeys(("dbh_cm", "dbh_class_cm", "count"), span),
         units=sheet.units | {"dbh_cm": "cm"},
-        unread=unread,
-        file_rows=dict(enumerate(rows)),
     )
 
 

@@ -32,10 +32,11 @@ GRADS = ("g", "gon", "gons", "grad", "grads", "gradianes", "centesimales", "grad
 DEGREES = ("deg", "degrees", "°", "grados", "sexagesimales", "grados sexagesimales")
 PER_CENT = ("%", "percent", "porcentaje")
 _ANGLE = dict.fromkeys(DEGREES + GRADS, 1.0)
-_DIAMETER = (
+DIAMETER_NAMES = (
     "dbh", "dn", "dap", "d", "diam", "diamt", "diameter", "diámetro", "diámetro normal", "d normal",
     "diam normal",
 )  # fmt: skip
+HEIGHT_NAMES = ("height", "h", "ht", "altura", "altura total", "total height")
 _X, _Y = _as_metres(_axis("x", "easting", "este")), _as_metres(_axis("y", "northing", "norte"))
 _PLOT = _numbered("plot", "parcela")
 _OTHER_PLOT = _numbered("estadillo", "parc", "punto")
@@ -90,7 +91,8 @@ PLOT_COLUMNS = (
     Column("min_dbh_cm", ("dn mínimo inventariable", "diámetro mínimo inventariable", "dmi"),
            units=_CM, low=0, high=100),
     _COUNT,
-    Column("stems_ha", _TREES_HA, low=0, high=100_000, vague_aliases=("n", "densidad", "density")),
+    Column("stems_ha", _TREES_HA, low=0, high=100_000, vague_aliases=("n", "densidad", "density"),
+           in_thousands=True),
     Column(
         "basal_area_m2_ha", ("basal area", "área basimétrica", "área basal", "ab", "abas", "ba"),
         units={"m2/ha": 1.0, "ha": 1.0}, low=0, high=250, vague_aliases=("g",),
@@ -120,9 +122,9 @@ TREE_COLUMNS = (
         "species", ("especie", "specie"), text=True,
         vague_aliases=("sp", "esp", "spp", "código especie", "cod especie", "id especie", "cod sp"),
     ),
-    Column("dbh_cm", (*_DIAMETER, "dn medio", "diámetro medio", "d130"), units=_CM, low=0),
-    Column("dbh1_cm", tuple(f"{name} 1" for name in _DIAMETER), units=_CM, low=0),
-    Column("dbh2_cm", tuple(f"{name} 2" for name in _DIAMETER), units=_CM, low=0),
+    Column("dbh_cm", (*DIAMETER_NAMES, "dn medio", "diámetro medio", "d130"), units=_CM, low=0),
+    Column("dbh1_cm", tuple(f"{name} 1" for name in DIAMETER_NAMES), units=_CM, low=0),
+    Column("dbh2_cm", tuple(f"{name} 2" for name in DIAMETER_NAMES), units=_CM, low=0),
     Column(
         "girth_cm",
         ("gbh", "cbh", "cap", "circumference", "circunferencia", "circunferencia normal",
@@ -137,7 +139,7 @@ TREE_COLUMNS = (
     _COUNT,
     Column("stems_ha", _TREES_HA, low=0),
     _EXPANSION_FACTOR,
-    Column("height_m", ("h", "ht", "altura", "altura total", "total height"), units=_M, low=0,
+    Column("height_m", HEIGHT_NAMES, units=_M, low=0,
            vague_aliases=("h total", "alt total", "altura media")),
     _X,
     _Y,

@@ -9,14 +9,19 @@ from scipy.special import bdtrc
 from rodal.config.field import IFN_RINGS, FieldSettings
 from rodal.errors import Problem, problem
 from rodal.field.campaign import basal_area_m2
+from rodal.inputs.field.classes import looks_like_classes
 from rodal.inputs.field.designs import turned
 from rodal.inputs.field.tables import SAMPLE_NAME, Tables
+from rodal.inputs.field.weights import ring_radii_m
 from rodal.inputs.sheets.reader import Sheet, plain_words
-from rodal.notices import Notice, notices_about
+from rodal.notices import Notice, notice, notices_about
 
 MAX_BASAL_AREA_M2_HA = 150
 _SURVEY = re.compile(r"^(id )?(ano|anio|anho|year|inventario|inventory|campana|ifn|monte)( id)?$")
 _SUBPLOT = re.compile(r"^(radio|radius|anillo|ring|subparcela|subplot|(dn|d|dap|dbh) ?3\b)|^r ?\d$")
+_RING = re.compile(r"^(anillo|ring|circulo|subparcela|subplot)\b")
+_LEAST_JUMP = 1.8  # a ring of 15 m around one of 10 m holds 2.25 times the trees
+_JUMP_SCORE = 3.5  # standard errors
 _SAPLING = r"(pies? )?(menor(es)?|regenerado)$"
 _SAMPLE_MEASURE = re.compile(r"^(cor|corteza|esp(esor)? corteza|bark|cre|crec\w*) ?\d?( mm)?$")
 
@@ -27,37 +32,105 @@ def doubts(
     """The first doubt found, as one explains the next. `plot` has each stem's plot."""
     sheet = tables.trees
     assert sheet is not None
-    fixed = plot["design"].isin(["circle", "rectangle"]) & ~stems["dead"]
-    circular = fixed & (plot["design"] == "circle")
+    alive = ~stems["dead"]
+    circular = alive & (plot["design"] == "circle")
+    in_circles, radius_m = stems[circular], plot["radius_m"][circular]
     found = _several_surveys(sheet, stems) or _from_a_corner(sheet, stems, plot)
     if not settings.whole_plots:
         found = (
             found
             or _less_than_stated(tables.plots, stems, plot)
-            or _concentric(sheet, stems[circular], plot["radius_m"][circular])
-            or _subsample(sheet, stems[~stems["dead"] & (plot["design"] != "expansion")])
+            or _marked_rings(sheet, in_circles)
+            or _concentric(sheet, in_circles, radius_m)
+            or _subsample(sheet, stems[alive & (plot["design"] != "expansion")])
         )
-    return (
-        found
-        or _edge_empty(sheet, stems[circular], plot["radius_m"][circular])
-        or _overcounted(sheet, stems, plot)
-    )
+    return found or _edge_empty(sheet, in_circles, radius_m) or _overcounted(sheet, stems, plot)
 
 
-def unread_subplots(tables: Tables, plots: pd.DataFrame) -> list[Notice]:
-    """Columns that suggest inner plots or a tree's further stems."""
-    if (plots["design"] == "rings").all():
+def milder_doubts(
+    stems: pd.DataFrame, plot: pd.DataFrame, tables: Tables, settings: FieldSettings
+) -> list[Notice]:
+    """Those that a sound tally can also raise, which are warnings."""
+    sheet = tables.trees
+    assert sheet is not None
+    notices = _unread_counts(sheet)
+    if not (plot["design"] == "rings").all():
+        notices += _unread_subplots(tables)
+    if not settings.whole_plots:
+        tallied = (plot["design"] == "circle") & ~stems["dead"] & stems["distance_m"].isna()
+        if from_cm := jump_in_diameters_cm(stems["dbh_cm"][tallied], stems["count"][tallied]):
+            notices.append(notice("tally_jumps", file=sheet.name, dbh_cm=from_cm))
+    return notices
+
+
+def jump_in_diameters_cm(dbh_cm: pd.Series, count: pd.Series) -> float | None:
+    """The diameter from which trees are suddenly far commoner, as where a wider ring begins.
+
+    Of four neighbouring classes, the step between the middle two is compared with the mean of the
+    other two steps, in logarithms. Any bell-shaped or falling distribution makes them equal.
+    """
+    limits_cm = np.arange(12.5, 45)
+    best_score, best_cm = _JUMP_SCORE, None
+    for width_cm in (2, 5):
+        edges_cm = limits_cm[:, None] + width_cm * np.arange(-2, 3)
+        thinner = dbh_cm.to_numpy() < edges_cm[..., None]
+        n_trees = np.diff(thinner @ count.to_numpy()) + 0.5
+        weights = np.array([0.5, -1.5, 1.5, -0.5])
+        jump = np.log(n_trees) @ weights
+        score = jump / np.sqrt((1 / n_trees) @ weights**2)
+        # A class that the tally's least diameter cuts short would make a jump of its own.
+        whole = edges_cm[:, 0] >= dbh_cm.quantile(0.02) - 1
+        score = np.where(whole & (jump > np.log(_LEAST_JUMP)), score, 0)
+        if score.max() > best_score:
+            best_score, best_cm = score.max(), float(limits_cm[score.argmax()])
+    return best_cm
+
+
+def _unread_counts(sheet: Sheet) -> list[Notice]:
+    """Whole numbers under any header, beside diameters that look like classes."""
+    measures = {"count", "stems_ha", "expansion_factor", "tree_no", "height_m", "distance_m", "x"}
+    if not sheet.unread or measures & sheet.headers.keys() or len(sheet.table) < 3:
         return []
+    numbers = {title: cells[cells != ""] for title, cells in sheet.unread.items()}
+    headers = [
+        title
+        for title, cells in numbers.items()
+        if cells.nunique() > 1 and cells.str.fullmatch(r"\d{1,3}").all()
+    ]
+    if not looks_like_classes(sheet):
+        return []
+    return notices_about("sheet_perhaps_classes", headers, file=sheet.name)
+
+
+def _unread_subplots(tables: Tables) -> list[Notice]:
+    """Columns that suggest inner plots or a tree's further stems."""
     notices = []
     for sheet in filter(None, (tables.plots, tables.trees)):
-        filled = [header for header, cells in sheet.unread.items() if (cells != "").any()]
-        words = {header: plain_words(header) for header in filled}
-        suspects = [h for h in filled if _SUBPLOT.search(words[h]) and "copa" not in words[h]]
-        if sheet is tables.trees:
-            marking = [h for h in filled if sheet.unread[h].str.match(_SAPLING, case=False).any()]
-            suspects = list(dict.fromkeys(suspects + marking))
+        suspects = [
+            header
+            for header, cells in sheet.unread.items()
+            if (_names_subplots(header) and (cells != "").any())
+            or (sheet is tables.trees and cells.str.match(_SAPLING, case=False).any())
+        ]
         notices += notices_about("sheet_subplots_unread", suspects, file=sheet.name)
     return notices
+
+
+def _names_subplots(header: str) -> bool:
+    words = plain_words(header)
+    return bool(_SUBPLOT.search(words)) and "copa" not in words
+
+
+def _marked_rings(sheet: Sheet, stems: pd.DataFrame) -> list[Problem]:
+    """A column of subplots, each of which has a range of diameters to itself."""
+    for header, cells in sheet.unread.items():
+        if _RING.search(plain_words(header)):
+            ranges_cm = stems["dbh_cm"].groupby(cells[stems.index]).agg(["min", "max"])
+            ranges_cm = ranges_cm.sort_values("min")
+            apart = ranges_cm["min"].to_numpy()[1:] >= ranges_cm["max"].to_numpy()[:-1]
+            if len(apart) and apart.all():
+                return [problem("plots_marked_concentric", sheet.place(column=header))]
+    return []
 
 
 def _several_surveys(sheet: Sheet, stems: pd.DataFrame) -> list[Problem]:
@@ -73,6 +146,8 @@ def _several_surveys(sheet: Sheet, stems: pd.DataFrame) -> list[Problem]:
 def _from_a_corner(sheet: Sheet, stems: pd.DataFrame, plot: pd.DataFrame) -> list[Problem]:
     """Every stem in the quarter that a corner's axes enclose."""
     judged = stems["east_m"].notna() & (stems["by_xy"] | (plot["design"] == "rectangle"))
+    if not judged.any():
+        return []
     across_m, along_m = turned(stems["east_m"], stems["north_m"], -plot["turn"])
     for design in ("circle", "rectangle"):
         rows = judged & (plot["design"] == design)
@@ -85,6 +160,8 @@ def _from_a_corner(sheet: Sheet, stems: pd.DataFrame, plot: pd.DataFrame) -> lis
 
 def _less_than_stated(sheet: Sheet, stems: pd.DataFrame, plot: pd.DataFrame) -> list[Problem]:
     """The plot sheet's own totals, against those of the trees listed."""
+    if not {"basal_area_m2_ha", "stems_ha", "count"} & sheet.headers.keys():
+        return []
     listed = pd.DataFrame(
         {
             "basal_area_m2_ha": basal_area_m2(stems["dbh_cm"]) * stems["stems_ha"],
@@ -109,6 +186,8 @@ def _less_than_stated(sheet: Sheet, stems: pd.DataFrame, plot: pd.DataFrame) -> 
 def _wholly_placed(stems: pd.DataFrame) -> pd.Series:
     """Where only a few trees are placed, they tend to be those nearest the centre."""
     known = stems["distance_m"].notna()
+    if known.all() or not known.any():
+        return known
     return known & (known.groupby(stems["key"]).transform("mean") >= 0.9)
 
 
@@ -118,9 +197,9 @@ def _concentric(sheet: Sheet, stems: pd.DataFrame, radius_m: pd.Series) -> list[
     like_ifn = (radius_m / IFN_RINGS[-1].radius_m - 1).abs() < 0.01
     if (like_ifn & ~placed).any():
         return [problem("plots_perhaps_ifn", sheet.source)]
-    limits_cm = [ring.min_dbh_cm for ring in IFN_RINGS]
-    ring = (np.searchsorted(limits_cm, stems["dbh_cm"], side="right") - 1).clip(0)
-    ring_m = pd.Series(np.array([ring.radius_m for ring in IFN_RINGS])[ring], stems.index)
+    if not placed.any():
+        return []
+    ring_m = ring_radii_m(stems["dbh_cm"], IFN_RINGS)
     inner = like_ifn & placed & (ring_m < IFN_RINGS[-1].radius_m)
     within = inner & (stems["distance_m"] <= 1.1 * ring_m)
     by_chance = np.prod((ring_m[within] / radius_m[within]) ** 2)
@@ -161,6 +240,8 @@ def _subsample(sheet: Sheet, stems: pd.DataFrame) -> list[Problem]:
 
 def _edge_empty(sheet: Sheet, stems: pd.DataFrame, radius_m: pd.Series) -> list[Problem]:
     """Half of a circle's area lies beyond 0.7 of its radius, so 20 stems cannot all miss it."""
+    if stems["distance_m"].count() < 20:
+        return []
     share_out = (stems["distance_m"] / radius_m)[_wholly_placed(stems)]
     reached = share_out.groupby(radius_m).agg(["max", "count"])
     problems = []
@@ -174,7 +255,9 @@ def _edge_empty(sheet: Sheet, stems: pd.DataFrame, radius_m: pd.Series) -> list[
 def _overcounted(sheet: Sheet, stems: pd.DataFrame, plot: pd.DataFrame) -> list[Problem]:
     """Counts that are already per hectare, or a size in the wrong unit."""
     plain = (stems["count"] == 1) & (plot["design"] == "circle") & plot["area_m2"].isna()
+    if plain.all():
+        return []
     by_plot = (basal_area_m2(stems["dbh_cm"]) * stems["stems_ha"]).groupby(stems["key"]).sum()
-    if plain.all() or not by_plot.median() > MAX_BASAL_AREA_M2_HA:
+    if not by_plot.median() > MAX_BASAL_AREA_M2_HA:
         return []
     return [problem("tally_too_dense", sheet.source, basal_area_m2_ha=by_plot.median())]

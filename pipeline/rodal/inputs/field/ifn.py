@@ -11,6 +11,7 @@ from rodal.coordinates import transformation
 from rodal.errors import InputError, problem
 from rodal.inputs.field.plot_names import plot_keys
 from rodal.inputs.field.positions import projected, stated_crs
+from rodal.inputs.field.status import DEAD_QUALITY
 from rodal.inputs.field.tables import Tables
 from rodal.inputs.sheets.reader import Sheet, fold
 from rodal.notices import notice, notices_about
@@ -18,7 +19,6 @@ from rodal.notices import notice, notices_about
 _ORDERS = ("OrdenIf4", "OrdenIf3")  # the later inventory's comes first
 _DEAD_ORDER = 888
 _UNCOUNTED_ORDERS = (0, 444, 555, 666, 777, 999)  # gone, or not a tree of this visit's plot
-_DEAD_QUALITY = 6
 _PLOT_PARTS = (("Provincia",), ("Cla", "Clase"), ("Subclase",))
 _NEAR_M = 100
 
@@ -59,7 +59,7 @@ def _numbers(sheet: Sheet, *names: str) -> pd.Series:
 
 def _statuses(trees: Sheet) -> pd.Series:
     dead = _numbers(trees, *_ORDERS) == _DEAD_ORDER
-    dead |= _numbers(trees, "Calidad") == _DEAD_QUALITY
+    dead |= _numbers(trees, "Calidad") == DEAD_QUALITY
     return trees.table["status"].mask(dead, "dead")
 
 

@@ -19,6 +19,8 @@ def placed(
     problems: list[Problem],
 ) -> pd.DataFrame:
     """Completes `east_m`, `north_m` and `distance_m`, and adds `by_xy`. `plot` has each stem's."""
+    if stems[["x", "y", "distance_m"]].isna().all(axis=None):
+        return stems.assign(by_xy=False)
     typed = stems[["x", "y"]]
     n_positions = typed.dropna().drop_duplicates().groupby(stems["key"]).size()
     if n_positions.max() == 1 and typed["x"].count() > len(n_positions):

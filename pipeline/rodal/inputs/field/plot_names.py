@@ -14,10 +14,14 @@ def plot_keys(names: pd.Series) -> pd.Series:
         whole = re.sub(r"^(\d+)[.,]0$", r"\1", text.casefold().lstrip("'"))
         return natural_key(whole)
 
-    return names.map({name: key(name) for name in names.unique()}).astype("str")
+    typed = names.tolist()
+    keys = {name: key(name) for name in set(typed)}
+    return pd.Series([keys[name] for name in typed], names.index, dtype="str")
 
 
 def filled_down(plot_ids: pd.Series) -> pd.Series:
     """A sheet that names each plot only once names it on the first of its rows."""
-    named = plot_ids[plot_ids != ""]
-    return plot_ids.mask(plot_ids == "").ffill().fillna("") if named.is_unique else plot_ids
+    blank = plot_ids == ""
+    if blank.any() and plot_ids[~blank].is_unique:
+        return plot_ids.mask(blank).ffill().fillna("")
+    return plot_ids

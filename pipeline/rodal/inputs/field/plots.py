@@ -24,6 +24,7 @@ _NOT_VISITED = re.compile(
     r"|sin (visitar|apear|levantar|inventariar|medir|acceso)|inaccesible|inaccessible|pendiente$"
     r"|anulada|descartada|not (visited|measured)|unvisited)\b"
 )
+_DATE = re.compile("fecha|date$")
 
 
 def read_plots(
@@ -36,16 +37,12 @@ def read_plots(
     """The visited plots by row of their sheet, with `key`; and the keys of the other plots."""
     sheet = tables.plots
     keys = plot_keys(sheet.table["plot_id"])
-    problems += sheet.problems_in("plot_listed_twice", keys.duplicated(keep=False), "plot_id")
-    plots = sheet.table.assign(key=keys)
-    centres = _centres(tables.centres, settings, crs_wkt, area, problems)
-    centres = centres.drop_duplicates("key").set_index("key")
-    of_plots = centres.reindex(keys).set_axis(plots.index)
-    plots = plots.assign(x=of_plots["x"], y=of_plots["y"])
-    for name in ("cluster", "design", "visited"):
-        plots[name] = plots[name].mask(plots[name] == "", of_plots[name]).fillna("")
-    sizes = plots[list(SIZE_COLUMNS)].fillna(of_plots[list(SIZE_COLUMNS)])
-    plots[list(SIZE_COLUMNS)] = sizes.where(sizes > 0)
+    plots = centres = _centres(tables.centres, settings, crs_wkt, area, problems)
+    if tables.centres is not sheet:
+        problems += sheet.problems_in("plot_listed_twice", keys.duplicated(keep=False), "plot_id")
+        plots = _with_centres(sheet.table.assign(key=keys), centres)
+    for name in SIZE_COLUMNS:
+        plots[name] = np.where(plots[name] > 0, plots[name], np.nan)
     plots = _with_counted_basal_area(plots, tables, settings)
 
     in_tally = keys.isin(_keys_in(tables.trees))
@@ -57,14 +54,17 @@ def read_plots(
     else:
         stocked = (results[["basal_area_m2_ha", "volume_m3_ha"]] > 0).any(axis=1)
         plots["is_summary"] = ~in_tally & stocked
-    problems += sheet.problems_in(
-        "plot_results_disagree", plots["is_summary"] & _impossible(results)
-    )
+    if plots["is_summary"].any():
+        impossible = plots["is_summary"] & _impossible(results)
+        problems += sheet.problems_in("plot_results_disagree", impossible)
     no_data = ~in_tally & ~plots["is_summary"]
     said_visited, said_unvisited, sheet = _visits(sheet, plots["visited"], no_data, problems)
     silent = no_data & ~said_visited & ~(results == 0).any(axis=1)
-    assumed_unvisited = tables.trees is None or settings.plots_without_trees == "unvisited"
-    unvisited = said_unvisited | (no_data & plots["x"].isna()) | (silent & assumed_unvisited)
+    unvisited = said_unvisited | (no_data & plots["x"].isna())
+    if tables.trees is None or settings.plots_without_trees == "unvisited":
+        unvisited |= silent
+    elif silent.any():
+        unvisited |= silent & _left_blank(sheet, plots, in_tally, settings)
     # Sample trees, or a count of its own, show that a plot without a tally was not empty.
     untallied = keys.isin(_keys_in(tables.sample_trees)) | (plots["count"] > 0)
     untallied = (untallied | (plots["stems_ha"] > 0)) & no_data & ~unvisited
@@ -74,7 +74,7 @@ def read_plots(
         problems += sheet.problems_in("plot_no_centre", lost, centre_column(sheet))
     if left_out.all() and not problems:
         problems.append(problem("field_no_plots", sheet.source))
-    only_located = centres["plot_id"][~centres.index.isin(keys)]
+    only_located = centres["plot_id"][~centres["key"].isin(keys)]
     never_visited = pd.concat([plots["plot_id"][unvisited], only_located])
     return (
         plots[~left_out],
@@ -86,6 +86,30 @@ def read_plots(
             *check_unread(sheet),
         ],
     )
+
+
+def _with_centres(plots: pd.DataFrame, centres: pd.DataFrame) -> pd.DataFrame:
+    """The plots with x and y from another table, and whatever else only that table gives."""
+    other = centres.drop_duplicates("key").set_index("key").reindex(plots["key"])
+    other = other.set_axis(plots.index)
+    plots = plots.assign(x=other["x"], y=other["y"]).fillna(other[list(SIZE_COLUMNS)])
+    for name in ("cluster", "design", "visited"):
+        plots[name] = plots[name].mask(plots[name] == "", other[name]).fillna("")
+    return plots
+
+
+def _left_blank(
+    sheet: Sheet, plots: pd.DataFrame, in_tally: pd.Series, settings: FieldSettings
+) -> pd.Series:
+    """Plots that lack what the crew filled in for every tallied plot: its date, or its size."""
+    filled = [cells != "" for header, cells in sheet.unread.items() if _DATE.match(fold(header))]
+    if not (settings.radius_m or settings.rings or settings.basal_area_factor):
+        filled.append(plots[list(SIZE_COLUMNS)].notna().any(axis=1))
+    blank = pd.Series(False, plots.index)
+    for is_filled in filled:
+        if is_filled[in_tally].all():
+            blank |= ~is_filled
+    return blank
 
 
 def _impossible(results: pd.DataFrame) -> pd.Series:
@@ -105,7 +129,7 @@ def _low_results(basal_area_m2_ha: pd.Series, sheet: Sheet) -> list[Notice]:
 
 
 def _in_order(plot_ids: pd.Series) -> pd.Series:
-    return plot_ids.sort_values(key=plot_keys)
+    return plot_ids.sort_values(key=plot_keys) if len(plot_ids) > 1 else plot_ids
 
 
 def _keys_in(trees: Sheet | None) -> list[str]:
@@ -121,9 +145,11 @@ def _centres(
 ) -> pd.DataFrame:
     """The sheet's table, with x and y in the cloud's system; NaN where a centre is not given."""
     table, crs, column = sheet.table, stated_crs(sheet, settings), centre_column(sheet)
-    typed = table[["x", "y"]].mask((table[["x", "y"]] == 0).all(axis=1), axis=0)
-    typed = typed.fillna({"x": table["longitude"], "y": table["latitude"]})
-    typed = typed[typed.notna().all(axis=1) & (typed != 0).any(axis=1)]
+    metres, degrees = table[["x", "y"]].to_numpy(), table[["longitude", "latitude"]].to_numpy()
+    blank = np.isnan(metres) | (metres == 0).all(axis=1, keepdims=True)
+    pairs = np.where(blank, degrees, metres)
+    given = ~np.isnan(pairs).any(axis=1) & (pairs != 0).any(axis=1)
+    typed = pd.DataFrame(pairs[given], table.index[given], ["x", "y"])
     keys = plot_keys(table["plot_id"])
     found = sheet.problems_in("plot_listed_twice", keys.duplicated(keep=False), "plot_id")
     found += sheet.problems_in("plots_share_centre", typed.duplicated(keep=False), column)
@@ -135,7 +161,7 @@ def _centres(
         found.append(
             problem("plot_not_a_position", sheet.place(typed.index[lost], column), system=system)
         )
-    problems += [new for new in found if new not in problems]
+    problems += found
     return table.assign(x=centres["x"], y=centres["y"], key=keys)
 
 
@@ -154,7 +180,7 @@ def _visits(
     sheet: Sheet, visited: pd.Series, no_data: pd.Series, problems: list[Problem]
 ) -> tuple[pd.Series, pd.Series, Sheet]:
     """The plots said to be visited, those said not to be, and the sheet less what said so."""
-    words = visited.map(fold)
+    words = visited.map(fold).astype(object)
     unclear = ~words.isin(YES | NO | {""})
     if unclear.any():
         place = sheet.place(visited.index[unclear], "visited")

@@ -1,5 +1,7 @@
 """Where plots and their stems are, from coordinates or from bearings and distances."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pyproj
@@ -33,16 +35,21 @@ def centre_column(sheet: Sheet) -> str | None:
 
 def projected(x: pd.Series, y: pd.Series, stated: pyproj.CRS | None, crs_wkt: str) -> pd.DataFrame:
     """In the cloud's system. Pairs that can be longitude and latitude are taken as such."""
-    target = pyproj.CRS(crs_wkt).to_2d()
+    target = _horizontal_crs(crs_wkt)
     source = stated or target
-    in_degrees = (x.abs() <= 180) & (y.abs() <= 90)
+    points = np.column_stack([x, y]).astype(float)
+    in_degrees = (np.abs(points) <= (180, 90)).all(axis=1)
     geographic = source if source.is_geographic else stated and source.geodetic_crs
-    result = pd.DataFrame({"x": x, "y": y})
     for rows, crs in ((in_degrees, geographic or "EPSG:4326"), (~in_degrees, source)):
         if rows.any() and crs != target:
-            points = transformation(crs, target)(x[rows], y[rows])
-            result.loc[rows] = np.transpose(points)
-    return result.where(np.isfinite(result))
+            points[rows] = np.transpose(transformation(crs, target)(*points[rows].T))
+    points[~np.isfinite(points)] = np.nan
+    return pd.DataFrame(points, x.index, ["x", "y"])
+
+
+@cache
+def _horizontal_crs(crs_wkt: str) -> pyproj.CRS:
+    return pyproj.CRS(crs_wkt).to_2d()
 
 
 def misplaced_plots(
@@ -53,15 +60,17 @@ def misplaced_plots(
     area: shapely.Geometry,
 ) -> list[Problem]:
     """Swapped axes, lost signs, or a whole sheet that misses the area."""
-    radius_m = sheet.table["radius_m"][typed.index].fillna(_USUAL_RADIUS_M)
+    radius_m = sheet.table["radius_m"].loc[typed.index].fillna(_USUAL_RADIUS_M).to_numpy()
 
     def on_area(x: pd.Series, y: pd.Series) -> pd.Series:
-        points = shapely.points(projected(x, y, stated, crs_wkt).fillna(0))
+        points = shapely.points(projected(x, y, stated, crs_wkt).fillna(0).to_numpy())
         return pd.Series(shapely.dwithin(area, points, radius_m), typed.index)
 
     x, y = typed["x"], typed["y"]
     column = centre_column(sheet)
     inside = on_area(x, y)
+    if inside.all():
+        return []
     if swapped := sheet.problems_in("plot_axes_swapped", on_area(y, x) & ~inside, column):
         return swapped
     if unsigned := sheet.problems_in("plot_longitude_unsigned", on_area(-x, y) & ~inside, column):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import shapely
 
@@ -11,8 +12,8 @@ from rodal.errors import InputError, Problem, collecting, problem
 from rodal.field.campaign import Campaign
 from rodal.inputs.field import ifn
 from rodal.inputs.field.columns import RESULT_COLUMNS
-from rodal.inputs.field.designs import with_designs, with_given_factors, with_weights
-from rodal.inputs.field.doubts import doubts, unread_subplots
+from rodal.inputs.field.designs import unstated_squares, with_designs
+from rodal.inputs.field.doubts import doubts, milder_doubts
 from rodal.inputs.field.placing import placed
 from rodal.inputs.field.plots import read_plots
 from rodal.inputs.field.positions import sheet_crs
@@ -20,6 +21,7 @@ from rodal.inputs.field.sample_trees import with_sample_trees
 from rodal.inputs.field.stems import read_species, read_stems, tally_faults
 from rodal.inputs.field.tables import Tables, read_tables
 from rodal.inputs.field.units import with_units
+from rodal.inputs.field.weights import with_given_factors, with_weights
 from rodal.inputs.sheets.unread import check_unread
 from rodal.notices import Notice, notices_about
 
@@ -56,18 +58,25 @@ def read_campaign(
     if tables.trees is not None and len(unlisted := stems[~stems["key"].isin(plots["key"])]):
         place = tables.trees.place(unlisted.index, "plot_id")
         problems.append(problem("stem_unlisted_plot", place, names=unlisted["plot_id"].unique()))
-    plots, design_notices = with_designs(plots, stems, tables, settings, problems)
+    notices = [*tables.notices, *plot_notices, *stem_notices]
+    typed_plots = plots
+    plots, design_notices = with_designs(typed_plots, stems, tables, settings, problems)
     _stop_on(problems)
-    notices = [*tables.notices, *plot_notices, *stem_notices, *design_notices]
-    notices += unread_subplots(tables, plots)
 
     if tables.trees is not None:
         plot = _plot_of_each(stems, plots)
         stems = placed(stems, plot, tables.trees, settings, crs_wkt, problems)
         _stop_on(problems)
+        if len(squares := unstated_squares(stems, plot)):
+            is_square = plots["key"].isin(squares)
+            typed_plots["design"] = typed_plots["design"].mask(is_square, "square")
+            plots, design_notices = with_designs(typed_plots, stems, tables, settings, problems)
+            design_notices += notices_about("plots_taken_as_squares", plots["plot_id"][is_square])
+            plot = _plot_of_each(stems, plots)
         stems, weight_notices = with_weights(stems, plot, tables, settings, problems)
         _stop_on(doubts(stems, plot, tables, settings) or problems)
-        notices += weight_notices
+        design_notices += [*milder_doubts(stems, plot, tables, settings), *weight_notices]
+    notices += design_notices
     stems = stems.assign(height_only=False)
     if tables.sample_trees is not None and tables.trees is not None:
         sample, sample_notices = _sample_trees(tables, plots, settings, crs_wkt, labels)
@@ -137,12 +146,13 @@ def _sample_trees(
 
 
 def _plot_of_each(stems: pd.DataFrame, plots: pd.DataFrame) -> pd.DataFrame:
-    return plots.set_index("key", drop=False).loc[stems["key"]].set_axis(stems.index)
+    return plots.take(pd.Index(plots["key"]).get_indexer(stems["key"])).set_axis(stems.index)
 
 
 def _in_order(plots: pd.DataFrame, stems: pd.DataFrame, notices: list[Notice]) -> Campaign:
     plots = plots.sort_values("key", ignore_index=True)
-    plots[_SUMMARY_COLUMNS] = plots[_SUMMARY_COLUMNS].where(plots["is_summary"], axis=0)
+    for name in _SUMMARY_COLUMNS:
+        plots[name] = np.where(plots["is_summary"], plots[name], np.nan)
     plots["dominant_height_m"] = plots["dominant_height_m"].where(plots["dominant_height_m"] > 0)
     plots["cluster"] = plots["cluster"].astype(object).where(plots["cluster"] != "", None)
     stems = stems.assign(
@@ -151,5 +161,6 @@ def _in_order(plots: pd.DataFrame, stems: pd.DataFrame, notices: list[Notice]) -
     )
     order = ["key", "height_only", "dbh_cm", "east_m", "north_m", "height_m", "species", "count"]
     stems = stems.sort_values([*order, "stems_ha", "dead", "tree_no"], ignore_index=True)
-    stems = stems[list(_STEM_TYPES)].astype(_STEM_TYPES)
+    other_types = {name: kind for name, kind in _STEM_TYPES.items() if stems[name].dtype != kind}
+    stems = stems[list(_STEM_TYPES)].astype(other_types)
     return Campaign(plots[_PLOT_COLUMNS], stems, tuple(notices))

@@ -11,6 +11,10 @@ from rodal.notices import Notice, notices_about
 
 _REMARKS = ("notes", "comment", "comments", "observaciones", "obs", "notas")
 _OTHER_REMARKS = ("observación", "observ", "comentarios", "comentario", "nota", "incidencias")
+# Columns of many possible values, of which only a word for a dead tree matters.
+_KINDS_OF_TREE = ("tipo", "tipo árbol", "tipo pie", "estado sanitario", "estado fitosanitario")
+DEAD_QUALITY = 6
+"""The last of the national inventory's classes of `Calidad`: dead, but not yet rotten."""
 
 STATUS_COLUMNS = (
     Column("status", ("estado", "condition", "vivo/muerto"), text=True),
@@ -25,6 +29,7 @@ _BLANK = {"", "na", "nan"}
 _DEAD = {
     "dead", "deadtree", "standingdead", "snag", "stump", "d", "m", "muerto", "muerta", "seco",
     "seca", "muertopie", "secopie", "arbolmuerto", "arbolseco", "piemuerto", "pieseco", "tocon",
+    "cortado", "cortada", "apeado", "apeada", "felled",
 }  # fmt: skip
 _ALIVE = {
     "", "alive", "live", "living", "healthy", "damaged", "ok", "a", "l", "v", "vivo", "viva",
@@ -69,16 +74,21 @@ def read_dead(sheet: Sheet, problems: list[Problem]) -> tuple[pd.Series, list[No
         problems += sheet.problems_in("cell_blank", (table["alive"] == "") & ~dead, "alive")
     verdicts = _verdicts(table["remarks"])
     told_dead, doubtful = verdicts == "dead", verdicts == "doubtful"
-    remark_headers = {fold(header) for header in _REMARKS + _OTHER_REMARKS}
+    remark_headers = {fold(header) for header in _REMARKS + _OTHER_REMARKS + _KINDS_OF_TREE}
     for header, cells in sheet.unread.items():
         if fold(header) in remark_headers:
             verdicts = _verdicts(cells)
             told_dead |= verdicts == "dead"
             doubtful |= verdicts == "doubtful"
-        elif not _PART.search(plain_words(header)):  # such as `Tipo`, with a tree marked `muerto`
+        elif not _PART.search(plain_words(header)):  # such as `Daños`, with `muerto` in it
             doubtful |= _verdicts(cells) == "dead"
+    if (quality := sheet.other("Calidad")) is not None:  # management plans borrow these classes
+        classes = pd.to_numeric(quality, errors="coerce")
+        doubtful |= (classes == DEAD_QUALITY) & (classes.max() == DEAD_QUALITY)
     told_dead &= ~dead
     doubtful &= ~(dead | told_dead | stated_alive)
+    if not (told_dead | doubtful).any():
+        return dead, []
     interpreted = told_dead & ~table["remarks"].map(fold).isin(_DEAD)
     return dead | told_dead, [
         *notices_about(
@@ -91,8 +101,9 @@ def read_dead(sheet: Sheet, problems: list[Problem]) -> tuple[pd.Series, list[No
 
 
 def _verdicts(remarks: pd.Series) -> pd.Series:
-    worded = [text for text in remarks.unique() if re.search("[A-Za-z]{4}", text)]
-    return remarks.map({text: _verdict(text) for text in worded})
+    typed = remarks.tolist()
+    verdicts = {text: _verdict(text) for text in set(typed) if re.search("[A-Za-z]{4}", text)}
+    return pd.Series([verdicts.get(text, "") for text in typed], remarks.index, dtype=object)
 
 
 def _verdict(remark: str) -> Literal["dead", "doubtful", ""]:

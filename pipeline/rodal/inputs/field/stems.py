@@ -55,11 +55,13 @@ def read_stems(
         }
     )
     measures = [*DIAMETER_COLUMNS, "height_m", "x", "y", "distance_m", "slope_distance_m", "count"]
-    blank = (table[[*measures, "azimuth_deg"]].fillna(0) == 0).all(axis=1)
+    blank = ~(table[[*measures, "azimuth_deg"]].abs() > 0).any(axis=1)
     slope_unused = (table["slope_deg"].abs() > 0) & table["slope_distance_m"].isna()
     slope_unused &= table["distance_m"].notna() & (settings.distances == "horizontal")
     in_grads = (table["azimuth_deg"] > 360) & grads_inferred
+    uncounted = table["count"].isna() & key.isin(key[table["count"].notna()]) & ~blank & ~dead
     return stems[~blank & (table["count"] != 0)], [
+        *notices_about("stem_count_blank", table.index[uncounted], file=sheet.name),
         *notices_about("sheet_blank_rows", table.index[blank], file=sheet.name),
         *notices,
         *notices_about("sheet_grads", table.index[in_grads], file=sheet.name),
@@ -69,51 +71,63 @@ def read_stems(
 
 def _zeros_for_blanks(at_centre: pd.Series, plot: pd.Series) -> pd.Series:
     """Some programs write 0 for no position. They show by several trees on one centre."""
-    return at_centre & (at_centre.groupby(plot).sum() > 1).any()
+    return at_centre & plot[at_centre].duplicated().any()
 
 
 def read_species(
     sheet: Sheet, typed: pd.Series, labels: Mapping[str, str], problems: list[Problem]
 ) -> pd.Series:
     names = {}
-    for text, rows in typed.groupby(typed).groups.items():
+    for text in sorted(typed.unique()):
         if text.strip("-0"):
+            place = sheet.place(typed.index[typed == text], "species")
             with collecting(problems):
-                names[text] = find_species(text, sheet.place(rows, "species"), labels).name
-    return typed.map(names).astype(object)
+                names[text] = find_species(text, place, labels).name
+    return pd.Series([names.get(text, np.nan) for text in typed.tolist()], typed.index, object)
 
 
 def tally_faults(sheet: Sheet, stems: pd.DataFrame) -> list[Problem]:
     """Rows that lack something, or repeat another."""
     diameter = next(name for name in DIAMETER_COLUMNS if name in sheet.headers)
-    alive, numbered = ~stems["dead"], stems["tree_no"] != ""
+    alive = ~stems["dead"]
     by_bearing = stems["east_m"].notna()
     placed = by_bearing | stems[["x", "y"]].notna().all(axis=1)
     # A sheet with no bearings at all may still give distances, for the trees near the rim.
     half_bearing = stems["has_bearing"] | (stems["distance_m"].notna() & by_bearing.any())
     half_placed = ~placed & (half_bearing | stems[["x", "y"]].notna().any(axis=1))
     position = "azimuth_deg" if "azimuth_deg" in sheet.headers else "x"
-    trees = stems.assign(number=plot_keys(stems["tree_no"]))
-    # Some tallies number each species apart.
-    trees["series"] = trees["species"].mask(placed, "")
-    same_number = numbered & trees.duplicated(["key", "series", "number"], keep=False)
-    measures = ["key", "dbh_cm", "east_m", "north_m", "x", "y"]
-    same_measures = placed & ~numbered & trees.duplicated(measures, keep=False)
     return [
         *sheet.problems_in("cell_blank", stems["plot_id"] == "", "plot_id"),
         *sheet.problems_in("stem_no_diameter", alive & stems["dbh_cm"].isna(), diameter),
         *sheet.problems_in("stem_no_position", alive & half_placed, position),
-        *sheet.problems_in("stem_number_repeated", same_number, "tree_no"),
-        *sheet.problems_in("stem_repeated", alive & same_measures, diameter),
-        *_count_faults(sheet, stems["count"]),
+        *_repeats(sheet, stems, placed, diameter),
+        *_count_faults(sheet, stems),
     ]
 
 
-def _count_faults(sheet: Sheet, count: pd.Series) -> list[Problem]:
+def _repeats(sheet: Sheet, stems: pd.DataFrame, placed: pd.Series, diameter: str) -> list[Problem]:
+    """A tree is known by its number, or else by its place and diameter."""
+    problems = []
+    numbered = stems["tree_no"] != ""
+    if numbered.any():
+        series = stems["species"].mask(placed, "")  # some tallies number each species apart
+        names = pd.concat([stems["key"], series, plot_keys(stems["tree_no"])], axis=1)
+        same_number = numbered & names.duplicated(keep=False)
+        problems += sheet.problems_in("stem_number_repeated", same_number, "tree_no")
+    if (judged := placed & ~numbered & ~stems["dead"]).any():
+        measures = ["key", "dbh_cm", "east_m", "north_m", "x", "y"]
+        same_measures = judged & stems.duplicated(measures, keep=False)
+        problems += sheet.problems_in("stem_repeated", same_measures, diameter)
+    return problems
+
+
+def _count_faults(sheet: Sheet, stems: pd.DataFrame) -> list[Problem]:
+    count = stems["count"]
     if count.isna().all():
         return []
-    # Where single trees are written as 1, a blank cannot be taken for one.
-    problems = sheet.problems_in("cell_blank", count.isna() & (count == 1).any(), "count")
+    # In a plot whose single trees are written as 1, a blank cannot be taken for one.
+    writes_ones = stems["key"].isin(stems["key"][count == 1])
+    problems = sheet.problems_in("cell_blank", count.isna() & writes_ones & ~stems["dead"], "count")
     problems += sheet.problems_in("count_not_whole", count % 0.5 > 0, "count")
     is_sure = "dbh_class_cm" in sheet.headers or fold(sheet.headers["count"]) == "count"
     problems += sheet.problems_in(

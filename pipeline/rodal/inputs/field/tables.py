@@ -11,7 +11,7 @@ import pyproj
 
 from rodal.config.field import FieldSettings
 from rodal.errors import InputError, Problem, collecting, problem
-from rodal.inputs.field import classes
+from rodal.inputs.field import classes, wide_rows
 from rodal.inputs.field.columns import (
     DIAMETER_COLUMNS,
     PLOT_COLUMNS,
@@ -39,8 +39,10 @@ SAMPLE_NAME = re.compile(
 )
 _NOT_THE_TALLY = re.compile(r"\b(pc ?)?(menores|regenera\w*|muert\w+|tocones|saplings?|dead)\b")
 _TOTAL = r"((sub)?total(es)?|suma|todas)\b"
+_ONLY_NAMES = [("plot_id",)]
 _PLOT_NEEDS = [("plot_id",), ("x", "longitude"), ("y", "latitude")]
-_TREE_NEEDS = [("plot_id",), (*DIAMETER_COLUMNS, "dbh_class_cm")]
+_ANY_DIAMETER = (*DIAMETER_COLUMNS, "dbh_class_cm")
+_TREE_NEEDS = [("plot_id",), _ANY_DIAMETER]
 
 
 @dataclass(frozen=True)
@@ -97,12 +99,17 @@ class Candidate:
         return not measured and bool(classes.classes_across(self.as_trees))
 
     @property
+    def has_tally_across(self) -> bool:
+        """Whether one row can hold a whole plot's trees."""
+        return self.has_classes or bool(wide_rows.diameters_across(self.as_trees))
+
+    @property
     def has_trees(self) -> bool:
         """A plot's results may include a mean diameter, which is no tree."""
         header = self.as_trees
-        measured = header.has(*_TREE_NEEDS[1]) or self.has_classes
+        measured = header.has(*_ANY_DIAMETER) or self.has_classes
         summed = self.has_results and self.as_plots.has("basal_area_m2_ha", "volume_m3_ha")
-        return header.has("plot_id") and measured and (self.has_classes or not summed)
+        return header.has("plot_id") and measured and (self.has_tally_across or not summed)
 
     @property
     def height_share(self) -> float:
@@ -196,7 +203,7 @@ def _choose_trees(
     path, named = settings.trees or settings.plots, settings.worksheets
     tables = [table for table in find(path, None) if table.has_trees]
     if path == settings.plots:
-        tables = [table for table in tables if table.has_classes or not table.lists_centres]
+        tables = [table for table in tables if table.has_tally_across or not table.lists_centres]
     sample = None
     if settings.sample_trees or "sample_trees" in named:
         offered = find(settings.sample_trees or path, named.get("sample_trees"))
@@ -214,7 +221,8 @@ def _choose_trees(
     tally = _only(tallies, "trees") if tallies else None
     offered = find(path, None)
     if tally is None and settings.trees and not any(table.has_results for table in offered):
-        tally = offered[0]  # reading it will name the columns that it lacks
+        measured = [table for table in offered if table.as_trees.has(*_ANY_DIAMETER)]
+        tally = (measured or offered)[0]  # reading it will name the columns that it lacks
     if tally and sample is None:
         by_name = [t for t in offered if SAMPLE_NAME.search(t.title) and t.height_share > 0]
         by_name = [table for table in by_name if not table.is_same(tally)]
@@ -258,12 +266,12 @@ def _choose_plots(
             return table.has_results
         return table.has_one_row_a_plot and table.as_plots.has(*SIZE_COLUMNS)
 
-    if settings.centres or "plots" in settings.worksheets:
-        return _only(
-            [table for table in listed if tells_enough(table)] or listed[:1], "plots"
-        ), centres
     details = [table for table in listed if tells_enough(table)]
-    return centres if tells_enough(centres) or not details else _only(details, "plots"), centres
+    if settings.centres or "plots" in settings.worksheets:
+        return _only(details or listed[:1], "plots"), centres
+    if tells_enough(centres) or not details:
+        return centres, centres
+    return _only(details, "plots"), centres
 
 
 def _preferring(tables: list[Candidate], name: re.Pattern[str]) -> list[Candidate]:
@@ -285,11 +293,11 @@ def _read_plots(
         for name, title in _mapping(settings, "plots_columns").items()
         if not (details.as_plots.has(name) or located.as_plots.has(name))
     }
-    needs = _PLOT_NEEDS[:1] if located.as_plots.grid.points else _PLOT_NEEDS
+    needs = _ONLY_NAMES if located.as_plots.grid.points else _PLOT_NEEDS
     centres = _read_plot_table(located, tally, missing, needs)
     if details.is_same(located):
         return centres, centres
-    return _read_plot_table(details, tally, {}, _PLOT_NEEDS[:1]), centres
+    return _read_plot_table(details, tally, {}, _ONLY_NAMES), centres
 
 
 def _read_plot_table(
@@ -363,6 +371,11 @@ def _read_trees(table: Candidate, mapping: Mapping[str, str], unwanted: list[str
         wide, counts = classes.class_columns(header)
         sheet = read_below(table.path, wide, [*TREE_COLUMNS, *counts], mapping)
         return classes.one_row_a_class(_without_totals(sheet), header)
+    if header.has("plot_id") and wide_rows.diameters_across(header):
+        wide, series = wide_rows.series_columns(header)
+        sheet = read_below(table.path, wide, [*TREE_COLUMNS, *series], mapping)
+        if stems := wide_rows.one_row_a_stem(_without_totals(sheet)):
+            return stems
     if header.has(*DIAMETER_COLUMNS):
         header = header.without("dbh_class_cm")
     sheet = _without_totals(read_below(table.path, header, TREE_COLUMNS, mapping, _TREE_NEEDS))
@@ -375,8 +388,11 @@ def _read_trees(table: Candidate, mapping: Mapping[str, str], unwanted: list[str
 
 def _without_totals(sheet: Sheet) -> Sheet:
     """Each plot's own row of totals, in the middle of the table."""
-    labels = sheet.table[["plot_id", "tree_no", "species", "dbh_class_cm"]]
-    totals = labels.apply(lambda cells: cells.str.match(_TOTAL, case=False)).any(axis=1)
+    totals = pd.Series(False, sheet.table.index)
+    for name in sheet.headers.keys() & {"plot_id", "tree_no", "species", "dbh_class_cm"}:
+        totals |= sheet.table[name].str.match(_TOTAL, case=False)
+    if not totals.any():
+        return sheet
     set_aside = tuple(sorted([*sheet.set_aside, *sheet.table.index[totals]]))
     return replace(sheet.only(~totals), set_aside=set_aside)
 

@@ -22,6 +22,8 @@ def with_units(sheet: Sheet, settings: FieldSettings, is_ifn: bool) -> tuple[She
     """The sheet in centimetres and metres. A unit in a header comes before any other."""
     is_caliper = {fold(header) for header in sheet.headers.values()} >= _CALIPER_HEADERS
     layout = _CALIPER if is_caliper else _IFN if is_ifn else {}
+    if not layout and not settings.units:
+        return sheet, []
     configured = {str(measure): unit for measure, unit in settings.units.items()}
     table, units, assumed = sheet.table.copy(), dict(sheet.units), []
     for measure, (columns, target) in _MEASURES.items():

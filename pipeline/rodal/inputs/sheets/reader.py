@@ -19,6 +19,7 @@ from functools import cache, lru_cache, partial
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from rodal.errors import InputError, Problem, problem
@@ -49,6 +50,7 @@ class Column:
     low: float = -math.inf
     high: float = math.inf
     vague_aliases: tuple[str, ...] = ()  # such as "id": taken only when no other header fits
+    in_thousands: bool = False  # so large that, among decimal commas, 1.200 can only be 1200
 
 
 @lru_cache(maxsize=4096)
@@ -89,6 +91,12 @@ class Sheet:
         unread = {header: cells[kept] for header, cells in self.unread.items()}
         return replace(self, table=self.table[kept], unread=unread)
 
+    def spread_over(self, rows: pd.Index) -> "Sheet":
+        """These rows, which may repeat, numbered from 0 but still known by the file's numbers."""
+        unread = {name: cells[rows].reset_index(drop=True) for name, cells in self.unread.items()}
+        table = self.table.loc[rows].reset_index(drop=True)
+        return replace(self, table=table, unread=unread, file_rows=dict(enumerate(rows)))
+
     def row_numbers(self, rows: Iterable[int]) -> list[int]:
         return list(dict.fromkeys(self.file_rows.get(row, row) for row in rows))
 
@@ -106,8 +114,9 @@ class Sheet:
 
     def problems_in(self, code: str, wrong: pd.Series, column: str | None = None) -> list[Problem]:
         """The problem of this code in the rows where `wrong` is true; none without any."""
-        rows = wrong.index[wrong]
-        return [problem(code, self.place(rows, column))] if len(rows) else []
+        if not wrong.to_numpy().any():
+            return []
+        return [problem(code, self.place(wrong.index[wrong], column))]
 
 
 @dataclass(frozen=True)
@@ -177,15 +186,16 @@ def read_below(
         del rows[min(rows)]
     set_aside = _not_data(rows, grid.rows[header.row])
     rows = {number: row for number, row in rows.items() if number not in set_aside}
-    table = pd.DataFrame(index=pd.Index(list(rows), name="row", dtype="int64"))
+    index = pd.Index(list(rows), name="row", dtype="int64")
     headers = {name: titles[at] for name, (at, _) in found.items()}
     taken = {at for at, _ in found.values()}
     unread = {
-        title: pd.Series([_as_text(_at(row, at)) for row in rows.values()], table.index, "str")
+        title: pd.Series([_as_text(_at(row, at)) for row in rows.values()], index, "str")
         for at, title in enumerate(titles)
         if title and at not in taken
     }
-    sheet = Sheet(source, table, headers, units, set_aside, unread, _source(path.name, grid))
+    name = _source(path.name, grid)
+    sheet = Sheet(source, pd.DataFrame(index=index), headers, units, set_aside, unread, name)
     if overlong := _overlong(rows, len(titles), grid.separator):
         raise InputError(problem("sheet_extra_cells", sheet.place(overlong)))
 
@@ -193,21 +203,22 @@ def read_below(
     marks = marks_in(cell for c in columns if not c.text for cell in cells.get(c.name, ()))
     if not marks.decimal and "." not in marks.thousands and grid.separator != ";":
         marks = Marks(frozenset("."), marks.thousands)
+    values: dict[str, object] = {}
     for column in columns:
         typed = cells.get(column.name, [""] * len(rows))
         if column.text:
-            table[column.name] = pd.Series(map(_as_text, typed), table.index, dtype="str")
+            values[column.name] = pd.array([_as_text(cell) for cell in typed], dtype="str")
         elif column.name not in cells:
-            table[column.name] = math.nan
+            values[column.name] = np.full(len(rows), math.nan)
         else:
-            table[column.name] = _numbers(sheet, column, typed, marks, problems)
+            values[column.name] = _numbers(sheet, column, typed, marks, problems)
         if column.required:
             blank = [n for n, cell in zip(rows, typed, strict=True) if _is_blank(cell, column)]
             if blank:
                 problems.append(problem("cell_blank", sheet.place(blank, column.name)))
     if problems:
         raise InputError(*problems)
-    return sheet
+    return replace(sheet, table=pd.DataFrame(values, index))
 
 
 def _source(file: str, grid: Grid) -> str:
@@ -229,14 +240,21 @@ def _spellings(column: Column, mapping: Mapping[str, str]) -> dict[str, tuple[in
         ending = re.search(r"[\s_(\[]([^\s_()\[\]]+)[)\]]?$", header)
         unit = _known_unit(column, ending[1]) if ending else None
         return {fold(header): (0, unit or "")}
-    stem, _, suffix = column.name.rpartition("_")
-    has_unit = bool(stem) and suffix in column.units
-    usual = (stem if has_unit else column.name, *column.aliases)
+    return _usual_spellings(column.name, column.aliases, column.vague_aliases, tuple(column.units))
+
+
+@cache
+def _usual_spellings(
+    name: str, aliases: tuple[str, ...], vague_aliases: tuple[str, ...], units: tuple[str, ...]
+) -> dict[str, tuple[int, str]]:
+    stem, _, suffix = name.rpartition("_")
+    has_unit = bool(stem) and suffix in units
+    usual = (stem if has_unit else name, *aliases)
     spellings: dict[str, tuple[int, str]] = {}
-    for rank, names in ((2, column.vague_aliases), (1, usual)):
-        spellings |= {fold(f"{n} {unit}"): (rank, unit) for n in names for unit in column.units}
-        spellings |= {fold(name): (rank, "") for name in names}
-    return spellings | {fold(column.name): (0, suffix if has_unit else "")}
+    for rank, names in ((2, vague_aliases), (1, usual)):
+        spellings |= {fold(f"{alias} {unit}"): (rank, unit) for alias in names for unit in units}
+        spellings |= {fold(alias): (rank, "") for alias in names}
+    return spellings | {fold(name): (0, suffix if has_unit else "")}
 
 
 def _match(
@@ -391,6 +409,8 @@ def _numbers(
     marks = marks_in(cells)
     if not marks.decimal and marks.thousands <= {" "}:  # the column itself settles nothing
         marks = file_marks
+    if column.in_thousands and marks.decimal == {","}:
+        marks = replace(marks, thousands=marks.thousands | {"."})
     stated = _known_unit(column, sheet.units.pop(column.name, "")) if column.units else None
     if stated:
         sheet.units[column.name] = stated

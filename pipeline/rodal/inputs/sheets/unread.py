@@ -24,7 +24,8 @@ _LOOKS: dict[Kind, re.Pattern[str]] = {
     ),
     "factor": re.compile(
         r"\b(factor|fac|fact|fexp?|fe|ef|expan\w*|exp|weight|ponderacion|baf|fab|tph|tpa|sph"
-        rf"|densidad|density)\b|\b(n|no|{_MANY}) ?(por |per )?(ha|hectarea|hectare)\b|^peso$"
+        r"|densidad|density|banda|relascop\w*)\b"
+        rf"|\b(n|no|{_MANY}) ?(por |per )?(ha|hectarea|hectare)\b|^peso$"
     ),
     "count": re.compile(
         rf"\b(n|no|nr|num|numero)?({_MANY})\b|\b(count|cuenta|conteo|recuento|cantidad|cant"
