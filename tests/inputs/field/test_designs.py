@@ -251,13 +251,17 @@ def test_a_whole_plot_of_25_m_is_not_taken_for_rings(campaign_of):
     assert campaign.stems["stems_ha"].sum() == pytest.approx(60 * 5.093, rel=1e-4)
 
 
+# Fifteen trees of each diameter in the inner ring, and four times as many in the outer one.
+TWO_RINGS = " | ".join(f"1;{cm};{15 if cm < 13 else 60}" for cm in range(8, 17))
 WARNED = [
+    ("tally_jumps", plots_with("radio", "15"), tally("dn;count", TWO_RINGS)),
     ("sheet_column_unread", ROUND, tally("dn;Estado sanitario", "1;20;3")),
     ("sheet_subplots_unread", plots_with("radio;radio interior", "10;5"), PAIR),
     ("sheet_subplots_unread", ROUND, tally("pie;dn1;dn2;dn3", "1;1;20;21;19")),
     ("sheet_remark_in_doubt", ROUND, tally("dn;daños", "1;20;Muerto")),
     ("sheet_remark_in_doubt", ROUND, tally("dn;Calidad", "1;20;2 | 1;21;6")),
     ("sheet_perhaps_classes", ROUND, tally("dn;Pn;Qi", "1;10;3;1 | 1;15;2; | 1;20;2;4")),
+    ("sheet_subplots_unread", ROUND, tally("dn;dn2", "1;20;12")),
     ("stem_count_blank", ROUND, tally("dn;count", "1;20;2 | 1;25;")),
     ("sheet_subplots_unread", ROUND, tally("dn;tipo", "1;20;Mayor | 1;5;Menor")),
     ("plot_results_low", plots_with("radio;N;AB", "10;15;0,8"), None),

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from rodal.errors import InputError
+from rodal.inputs.field.doubts import jump_in_diameters_cm
 
 CASES = Path(__file__).parent / "cases"
 LABELS = {"Ps": "Pinus sylvestris", "Pn": "Pinus nigra", "P.nigra": "Pinus nigra", "Ppr": "26"}
@@ -127,12 +128,12 @@ def test_yunqueras_tally_is_read_and_its_sample_trees_alone_are_not(campaign_of,
     sheets = {"plots": centres_for(tally["Nº PARCELA"].unique()), "radius_m": 13}
     with pytest.raises(InputError, match="look like sample trees"):
         campaign_of(trees=sample.to_csv(index=False), **sheets)
-    campaign = campaign_of(
-        trees=tally.to_csv(index=False), sample_trees=sample.to_csv(index=False), **sheets
-    )
+    published = shared("data/field_tables/spain_yunquera_tally.csv")
+    campaign = campaign_of(trees=published, sample_trees=sample.to_csv(index=False), **sheets)
     expected = (tally["DN"] ** 2 / 4 / 13**2).groupby(tally["Nº PARCELA"]).sum()
     assert campaign.per_hectare()["basal_area_m2_ha"].tolist() == pytest.approx(expected.tolist())
     assert campaign.stems["height_only"].sum() == len(sample)
+    assert "tally_jumps" not in [notice.code for notice in campaign.notices]
 
 
 def test_real_concentric_trees_weigh_as_the_inventory_weighs_them(campaign_of, shared):
@@ -143,5 +144,6 @@ def test_real_concentric_trees_weigh_as_the_inventory_weighs_them(campaign_of, s
         trees=trees[["plot", "dbh_cm"]].to_csv(index=False),
         rings="ifn",
     )
+    assert jump_in_diameters_cm(trees["dbh_cm"], pd.Series(1, trees.index)) == 12.5
     expected = trees.groupby("plot")["stems_ha"].sum()
     assert campaign.per_hectare()["stems_ha"].tolist() == pytest.approx(expected.tolist(), rel=1e-3)

@@ -115,6 +115,12 @@ def test_a_chosen_id_stands_and_may_join_columns(drawn):
     assert ids_from_west(parcels) == ["1a", "2a"]
 
 
+def test_an_id_of_0_in_every_row_does_not_make_one_stand(drawn):
+    columns = {"Id": [0, 0], "POLIGON": [7, 9], "SP1": [23, 45], "O1": [9, 9]}
+    assert ids_from_west(drawn(columns)[0]) == ["7", "9"]
+    assert ids_from_west(drawn(columns, accounts={"baseline_co2_t": {"0": 5}})[0]) == ["0", "0"]
+
+
 def test_settings_that_name_stands_by_their_released_numbers_keep_them(drawn, refusal):
     columns = {"objectid": [2, 7], "especie1": [PINEA, ILEX], "o1": [9, 9]}
 

@@ -96,7 +96,7 @@ def with_designs(
 
 def _differ(size: pd.Series, other: pd.Series | float) -> pd.Series:
     """False where either is missing."""
-    return (size / other - 1).abs() > _SAME_SIZE
+    return np.abs(size / other - 1) > _SAME_SIZE
 
 
 def _with_one_size(

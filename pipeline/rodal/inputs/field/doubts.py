@@ -18,10 +18,13 @@ from rodal.notices import Notice, notice, notices_about
 
 MAX_BASAL_AREA_M2_HA = 150
 _SURVEY = re.compile(r"^(id )?(ano|anio|anho|year|inventario|inventory|campana|ifn|monte)( id)?$")
-_SUBPLOT = re.compile(r"^(radio|radius|anillo|ring|subparcela|subplot|(dn|d|dap|dbh) ?3\b)|^r ?\d$")
+_SUBPLOT = re.compile(
+    r"^(radio|radius|anillo|ring|subparcela|subplot|(dn|d|dap|dbh) ?[23]\b)|^r ?\d$"
+)
 _RING = re.compile(r"^(anillo|ring|circulo|subparcela|subplot)\b")
 _LEAST_JUMP = 1.8  # a ring of 15 m around one of 10 m holds 2.25 times the trees
 _JUMP_SCORE = 3.5  # standard errors
+_FEWEST_FOR_JUMP = 50  # trees
 _SAPLING = r"(pies? )?(menor(es)?|regenerado)$"
 _SAMPLE_MEASURE = re.compile(r"^(cor|corteza|esp(esor)? corteza|bark|cre|crec\w*) ?\d?( mm)?$")
 
@@ -69,6 +72,8 @@ def jump_in_diameters_cm(dbh_cm: pd.Series, count: pd.Series) -> float | None:
     Of four neighbouring classes, the step between the middle two is compared with the mean of the
     other two steps, in logarithms. Any bell-shaped or falling distribution makes them equal.
     """
+    if count.sum() < _FEWEST_FOR_JUMP:
+        return None
     limits_cm = np.arange(12.5, 45)
     best_score, best_cm = _JUMP_SCORE, None
     for width_cm in (2, 5):

@@ -19,7 +19,7 @@ def placed(
     problems: list[Problem],
 ) -> pd.DataFrame:
     """Completes `east_m`, `north_m` and `distance_m`, and adds `by_xy`. `plot` has each stem's."""
-    if stems[["x", "y", "distance_m"]].isna().all(axis=None):
+    if not any(stems[name].count() for name in ("x", "y", "distance_m")):
         return stems.assign(by_xy=False)
     typed = stems[["x", "y"]]
     n_positions = typed.dropna().drop_duplicates().groupby(stems["key"]).size()

@@ -41,7 +41,7 @@ def read_plots(
     if tables.centres is not sheet:
         problems += sheet.problems_in("plot_listed_twice", keys.duplicated(keep=False), "plot_id")
         plots = _with_centres(sheet.table.assign(key=keys), centres)
-    for name in SIZE_COLUMNS:
+    for name in (sheet.headers | tables.centres.headers).keys() & SIZE_COLUMNS:
         plots[name] = np.where(plots[name] > 0, plots[name], np.nan)
     plots = _with_counted_basal_area(plots, tables, settings)
 
@@ -52,14 +52,14 @@ def read_plots(
         if not plots["is_summary"].any():
             problems.append(problem("plots_without_data", sheet.source))
     else:
-        stocked = (results[["basal_area_m2_ha", "volume_m3_ha"]] > 0).any(axis=1)
+        stocked = (plots["basal_area_m2_ha"] > 0) | (plots["volume_m3_ha"] > 0)
         plots["is_summary"] = ~in_tally & stocked
     if plots["is_summary"].any():
         impossible = plots["is_summary"] & _impossible(results)
         problems += sheet.problems_in("plot_results_disagree", impossible)
     no_data = ~in_tally & ~plots["is_summary"]
     said_visited, said_unvisited, sheet = _visits(sheet, plots["visited"], no_data, problems)
-    silent = no_data & ~said_visited & ~(results == 0).any(axis=1)
+    silent = no_data & ~said_visited & ~(results.to_numpy() == 0).any(axis=1)
     unvisited = said_unvisited | (no_data & plots["x"].isna())
     if tables.trees is None or settings.plots_without_trees == "unvisited":
         unvisited |= silent
@@ -152,7 +152,8 @@ def _centres(
     typed = pd.DataFrame(pairs[given], table.index[given], ["x", "y"])
     keys = plot_keys(table["plot_id"])
     found = sheet.problems_in("plot_listed_twice", keys.duplicated(keep=False), "plot_id")
-    found += sheet.problems_in("plots_share_centre", typed.duplicated(keep=False), column)
+    if len(typed) > 1:
+        found += sheet.problems_in("plots_share_centre", typed.duplicated(keep=False), column)
     if len(typed):
         found += misplaced_plots(sheet, typed, crs, crs_wkt, area)
     centres = projected(typed["x"], typed["y"], crs, crs_wkt)

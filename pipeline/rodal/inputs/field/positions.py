@@ -109,6 +109,8 @@ def read_distances(
     table = sheet.table
     distance_m = table["distance_m"].fillna(table["slope_distance_m"])
     sloping = distance_m.notna() & (table["distance_m"].isna() | (settings.distances == "slope"))
+    if not sloping.any():
+        return distance_m, sloping
     slope, unit = table["slope_deg"].where(sloping), sheet.units.get("slope_deg")
     if unit not in DEGREES + GRADS + PER_CENT:
         problems += sheet.problems_in("stem_slope_no_unit", slope.notna(), "slope_deg")

@@ -30,6 +30,10 @@ _PLOT_COLUMNS = [
     "plot_id", "x", "y", "radius_m", "design", "outline", "cluster", "species", "min_dbh_cm",
     *_SUMMARY_COLUMNS,
 ]  # fmt: skip
+_STEM_ORDER = (
+    "height_only", "dbh_cm", "east_m", "north_m", "height_m", "species", "count", "stems_ha",
+    "dead", "tree_no",
+)  # fmt: skip
 _STEM_TYPES = {
     "plot_id": "str", "tree_no": "str", "sheet_row": "int64", "species": object, "dbh_cm": float,
     "height_m": float, "dead": bool, "east_m": float, "north_m": float, "along_slope": bool,
@@ -151,16 +155,31 @@ def _plot_of_each(stems: pd.DataFrame, plots: pd.DataFrame) -> pd.DataFrame:
 
 def _in_order(plots: pd.DataFrame, stems: pd.DataFrame, notices: list[Notice]) -> Campaign:
     plots = plots.sort_values("key", ignore_index=True)
+    columns = {name: plots[name] for name in _PLOT_COLUMNS}
     for name in _SUMMARY_COLUMNS:
-        plots[name] = np.where(plots["is_summary"], plots[name], np.nan)
-    plots["dominant_height_m"] = plots["dominant_height_m"].where(plots["dominant_height_m"] > 0)
-    plots["cluster"] = plots["cluster"].astype(object).where(plots["cluster"] != "", None)
+        columns[name] = np.where(plots["is_summary"], plots[name], np.nan)
+    columns["dominant_height_m"][columns["dominant_height_m"] == 0] = np.nan  # not measured
+    columns["cluster"] = pd.Series([name or None for name in plots["cluster"]], dtype=object)
+    columns["design"] = plots["design"].astype("str")
+
+    plot_of_stem = pd.Index(plots["key"]).get_indexer(stems["key"])
     stems = stems.assign(
-        plot_id=stems["key"].map(plots.set_index("key")["plot_id"]),
+        plot_id=plots["plot_id"].array[plot_of_stem],
         along_slope=stems["along_slope"] & stems["east_m"].notna(),
     )
-    order = ["key", "height_only", "dbh_cm", "east_m", "north_m", "height_m", "species", "count"]
-    stems = stems.sort_values([*order, "stems_ha", "dead", "tree_no"], ignore_index=True)
     other_types = {name: kind for name, kind in _STEM_TYPES.items() if stems[name].dtype != kind}
-    stems = stems[list(_STEM_TYPES)].astype(other_types)
-    return Campaign(plots[_PLOT_COLUMNS], stems, tuple(notices))
+    if other_types:
+        stems = stems.astype(other_types)
+    # np.lexsort takes the keys from the last to the first.
+    keys = [_sortable(stems[name]) for name in reversed(_STEM_ORDER)]
+    stems = stems[list(_STEM_TYPES)].take(np.lexsort([*keys, plot_of_stem]))
+    return Campaign(pd.DataFrame(columns), stems.reset_index(drop=True), tuple(notices))
+
+
+def _sortable(values: pd.Series) -> np.ndarray:
+    """Missing values come last."""
+    return (
+        values.to_numpy()
+        if values.dtype.kind in "fb"
+        else np.array(values.fillna("~").tolist(), str)
+    )

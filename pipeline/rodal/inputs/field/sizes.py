@@ -1,7 +1,6 @@
 """A field tree's diameter and height."""
 
-import math
-
+import numpy as np
 import pandas as pd
 
 from rodal.errors import Problem, problem
@@ -9,6 +8,7 @@ from rodal.inputs.field.columns import DIAMETER_COLUMNS
 from rodal.inputs.sheets.reader import Sheet
 
 MAX_DBH_CM, MAX_HEIGHT_M = 400, 100
+_USUAL_DBH_CM = 100  # no thinner tree is suspected of being in millimetres
 
 
 def read_heights(sheet: Sheet, problems: list[Problem]) -> pd.Series:
@@ -22,22 +22,24 @@ def read_heights(sheet: Sheet, problems: list[Problem]) -> pd.Series:
 
 def read_diameters(sheet: Sheet, height_m: pd.Series, problems: list[Problem]) -> pd.Series:
     """The diameter given, else the mean of two calliper readings, else the girth over π."""
-    typed = sheet.table[list(DIAMETER_COLUMNS)]
-    typed = typed.where(typed > 0)
-    pair = typed[["dbh1_cm", "dbh2_cm"]]
-    dbh_cm = pd.Series(math.nan, typed.index)
-    for name, values in (
-        ("dbh_cm", typed["dbh_cm"]),
-        ("dbh1_cm", pair.mean(axis=1)),
-        ("girth_cm", typed["girth_cm"] / math.pi),
+    rows = sheet.table.index
+    typed = (sheet.table[name].to_numpy() for name in DIAMETER_COLUMNS)
+    given_cm, first_cm, second_cm, girth_cm = (np.where(cm > 0, cm, np.nan) for cm in typed)
+    least_cm, most_cm = np.fmin(first_cm, second_cm), np.fmax(first_cm, second_cm)
+    dbh_cm = np.full(len(rows), np.nan)
+    for name, values_cm in (
+        ("dbh_cm", given_cm),
+        ("dbh1_cm", (least_cm + most_cm) / 2),
+        ("girth_cm", girth_cm / np.pi),
     ):
-        used = values[dbh_cm.isna()].dropna().round(6)
-        if len(used):
-            problems += _unit_problems(sheet, name, used, height_m[used.index])
-        dbh_cm = dbh_cm.fillna(used)
-    unlike = typed["dbh_cm"].isna() & (pair.max(axis=1) > 2.5 * pair.min(axis=1))
+        used = np.isnan(dbh_cm) & ~np.isnan(values_cm)
+        if used.any():
+            dbh_cm[used] = values_cm[used].round(6)
+            used_cm = pd.Series(dbh_cm[used], rows[used])
+            problems += _unit_problems(sheet, name, used_cm, height_m[used])
+    unlike = pd.Series(np.isnan(given_cm) & (most_cm > 2.5 * least_cm), rows)
     problems += sheet.problems_in("stem_diameters_unlike", unlike, "dbh2_cm")
-    return dbh_cm
+    return pd.Series(dbh_cm, rows)
 
 
 def _unit_problems(
@@ -57,12 +59,14 @@ def _unit_problems(
         return [
             problem("stems_too_thick" if too_large else "stems_too_thin", place, dbh_cm=typical_cm)
         ]
+    if dbh_cm.max() <= _USUAL_DBH_CM:
+        return []
     odd = dbh_cm > MAX_DBH_CM
     if name != "girth_cm" and sheet.units.get(name) != "mm":
         others_cm = dbh_cm.quantile(0.75, interpolation="lower")
         # Millimetres are whole numbers, so 127.6 is a veteran tree.
         veteran = (dbh_cm / height_m < 8) | ((dbh_cm % 0.5 > 0) & (dbh_cm < 200))
-        odd |= (dbh_cm > max(100, 4 * others_cm)) & ~veteran
+        odd |= (dbh_cm > max(_USUAL_DBH_CM, 4 * others_cm)) & ~veteran
     if not odd.any():
         return []
     place = sheet.place(dbh_cm.index[odd], name)

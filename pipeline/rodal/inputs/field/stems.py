@@ -17,6 +17,9 @@ from rodal.inputs.sheets.reader import Sheet, fold
 from rodal.inputs.sheets.unread import is_numbering
 from rodal.notices import Notice, notices_about
 
+_POSITIONS = ("x", "y", "azimuth_deg", "distance_m", "slope_distance_m")
+_MEASURES = (*DIAMETER_COLUMNS, *_POSITIONS, "height_m", "count")
+
 
 def read_stems(
     sheet: Sheet, settings: FieldSettings, labels: Mapping[str, str], problems: list[Problem]
@@ -27,13 +30,8 @@ def read_stems(
     plot_id = filled_down(table["plot_id"])
     key = plot_keys(plot_id)
     height_m = read_heights(sheet, problems)
-    bearing_deg, grads_inferred = read_bearings(sheet, settings, problems)
-    distance_m, along_slope = read_distances(sheet, settings, problems)
-    unplaced = _zeros_for_blanks((distance_m == 0) & (table["azimuth_deg"].fillna(0) == 0), key)
-    distance_m = distance_m.mask(unplaced)
-    bearing = np.radians(bearing_deg.mask(distance_m == 0, 0).mask(unplaced))
-    no_coordinates = _zeros_for_blanks((table["x"] == 0) & (table["y"] == 0), key)
-    dead, notices = read_dead(sheet, problems)
+    positions, position_notices = _read_positions(sheet, key, settings, problems)
+    dead, status_notices = read_dead(sheet, problems)
     stems = pd.DataFrame(
         {
             "plot_id": plot_id,
@@ -44,29 +42,55 @@ def read_stems(
             "dbh_cm": read_diameters(sheet, height_m, problems),
             "height_m": height_m,
             "dead": dead,
-            "east_m": distance_m * np.sin(bearing),
-            "north_m": distance_m * np.cos(bearing),
-            "along_slope": along_slope & distance_m.notna(),
-            "has_bearing": bearing.notna(),
-            "distance_m": distance_m,
-            "x": table["x"].mask(no_coordinates),
-            "y": table["y"].mask(no_coordinates),
             "count": table["count"],
+            **positions,
         }
     )
-    measures = [*DIAMETER_COLUMNS, "height_m", "x", "y", "distance_m", "slope_distance_m", "count"]
-    blank = ~(table[[*measures, "azimuth_deg"]].abs() > 0).any(axis=1)
+    figures = np.array([table[name] for name in _MEASURES])
+    blank = ~(np.abs(figures) > 0).any(axis=0)
+    notices = notices_about("sheet_blank_rows", table.index[blank], file=sheet.name)
+    notices += status_notices + position_notices
+    if "count" in sheet.headers:
+        has_count = table["count"].notna()
+        lacks_count = ~has_count & key.isin(key[has_count]) & ~blank & ~dead
+        notices += notices_about("stem_count_blank", table.index[lacks_count], file=sheet.name)
+    return stems[~blank & (table["count"] != 0)], notices
+
+
+def _read_positions(
+    sheet: Sheet, key: pd.Series, settings: FieldSettings, problems: list[Problem]
+) -> tuple[dict[str, object], list[Notice]]:
+    """The stems' columns that tell where they are. `key` is each stem's plot."""
+    table = sheet.table
+    if not _has_positions(sheet):
+        unknown = dict.fromkeys(("east_m", "north_m", "distance_m", "x", "y"), np.nan)
+        return {**unknown, "along_slope": False, "has_bearing": False}, []
+    bearing_deg, grads_inferred = read_bearings(sheet, settings, problems)
+    distance_m, along_slope = read_distances(sheet, settings, problems)
+    unplaced = _zeros_for_blanks((distance_m == 0) & (table["azimuth_deg"].fillna(0) == 0), key)
+    distance_m = distance_m.mask(unplaced)
+    bearing = np.radians(bearing_deg.mask(distance_m == 0, 0).mask(unplaced))
+    no_coordinates = _zeros_for_blanks((table["x"] == 0) & (table["y"] == 0), key)
     slope_unused = (table["slope_deg"].abs() > 0) & table["slope_distance_m"].isna()
     slope_unused &= table["distance_m"].notna() & (settings.distances == "horizontal")
     in_grads = (table["azimuth_deg"] > 360) & grads_inferred
-    uncounted = table["count"].isna() & key.isin(key[table["count"].notna()]) & ~blank & ~dead
-    return stems[~blank & (table["count"] != 0)], [
-        *notices_about("stem_count_blank", table.index[uncounted], file=sheet.name),
-        *notices_about("sheet_blank_rows", table.index[blank], file=sheet.name),
-        *notices,
+    positions = {
+        "east_m": distance_m * np.sin(bearing),
+        "north_m": distance_m * np.cos(bearing),
+        "distance_m": distance_m,
+        "x": table["x"].mask(no_coordinates),
+        "y": table["y"].mask(no_coordinates),
+        "along_slope": along_slope & distance_m.notna(),
+        "has_bearing": bearing.notna(),
+    }
+    return positions, [
         *notices_about("sheet_grads", table.index[in_grads], file=sheet.name),
         *notices_about("sheet_slope_unused", table.index[slope_unused], file=sheet.name),
     ]
+
+
+def _has_positions(sheet: Sheet) -> bool:
+    return any(sheet.table[name].notna().any() for name in _POSITIONS)
 
 
 def _zeros_for_blanks(at_centre: pd.Series, plot: pd.Series) -> pd.Series:
@@ -91,10 +115,11 @@ def tally_faults(sheet: Sheet, stems: pd.DataFrame) -> list[Problem]:
     diameter = next(name for name in DIAMETER_COLUMNS if name in sheet.headers)
     alive = ~stems["dead"]
     by_bearing = stems["east_m"].notna()
-    placed = by_bearing | stems[["x", "y"]].notna().all(axis=1)
+    has_x, has_y = stems["x"].notna(), stems["y"].notna()
+    placed = by_bearing | (has_x & has_y)
     # A sheet with no bearings at all may still give distances, for the trees near the rim.
     half_bearing = stems["has_bearing"] | (stems["distance_m"].notna() & by_bearing.any())
-    half_placed = ~placed & (half_bearing | stems[["x", "y"]].notna().any(axis=1))
+    half_placed = ~placed & (half_bearing | has_x | has_y)
     position = "azimuth_deg" if "azimuth_deg" in sheet.headers else "x"
     return [
         *sheet.problems_in("cell_blank", stems["plot_id"] == "", "plot_id"),

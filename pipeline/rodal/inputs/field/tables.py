@@ -378,6 +378,8 @@ def _read_trees(table: Candidate, mapping: Mapping[str, str], unwanted: list[str
             return stems
     if header.has(*DIAMETER_COLUMNS):
         header = header.without("dbh_class_cm")
+    if header.has("dbh_cm") and not header.has("dbh1_cm"):
+        header = header.without("dbh2_cm")  # a second reading or a second stem: to be warned of
     sheet = _without_totals(read_below(table.path, header, TREE_COLUMNS, mapping, _TREE_NEEDS))
     if header.has("dbh_class_cm"):
         return classes.with_class_diameters(sheet)

@@ -24,30 +24,41 @@ _SIGPAC_ABOVE_POLYGON = ("zona", "agregado", "municipio", "provincia")
 def read_stand_ids(
     attributes: Attributes, chosen: str | None, in_settings: Collection[str], path: Path
 ) -> tuple[list[str], list[str], list[Notice]]:
-    """Each polygon's id, perhaps blank, and the columns read. `in_settings` are ids named there."""
+    """Each polygon's id, perhaps blank, and the columns read.
+
+    `in_settings` are the numbers by which the configuration names stands, if it does.
+    """
     numbers = [str(number) for number in attributes.polygons.numbers]
     if chosen == BY_ORDER:
         return numbers, [], []
     if chosen:
         columns = _chosen_columns(attributes, chosen, path)
         return _ids(attributes, columns), columns, _merging(attributes, columns, path)
-    if column := attributes.find(_SPELLINGS):
+    column = attributes.find(_SPELLINGS)
+    if column and not _is_unfilled_id(attributes, column, in_settings):
         columns = _with_divisions(attributes, column)
         return _ids(attributes, columns), columns, []
     columns = _official_columns(attributes)
     if not columns:
         return numbers, [], [notice("map_numbered", file=path.name)]
 
+    ids, joined = _ids(attributes, columns), " + ".join(columns)
+
     # Release 0.1.0 numbered these maps too, and a configuration may name its stands that way.
-    ids = _ids(attributes, columns)
-    if not in_settings or not set(in_settings) <= set(numbers):
-        return ids, columns, []
-    if not set(in_settings) <= set(ids):
-        return numbers, [], [notice("map_numbers_kept", file=path.name, column=" + ".join(columns))]
-    pairs = zip(numbers, ids, strict=True)
-    if any(number != id_ and {number, id_} & set(in_settings) for number, id_ in pairs):
-        raise InputError(problem("map_ids_or_numbers", path, column=" + ".join(columns)))
+    named = set(in_settings)
+    if named and named <= set(numbers):
+        if not named <= set(ids):
+            return numbers, [], [notice("map_numbers_kept", file=path.name, column=joined)]
+        pairs = zip(numbers, ids, strict=True)
+        if any(number != id_ and {number, id_} & named for number, id_ in pairs):
+            raise InputError(problem("map_ids_or_numbers", path, column=joined))
     return ids, columns, []
+
+
+def _is_unfilled_id(attributes: Attributes, column: str, in_settings: Collection[str]) -> bool:
+    """ArcGIS gives a new shapefile a column `Id`, with 0 in every row."""
+    all_zero = set(attributes.texts(column)) == {"0"} and len(attributes.polygons.numbers) > 1
+    return squeezed(column) == "id" and all_zero and "0" not in in_settings
 
 
 def _chosen_columns(attributes: Attributes, chosen: str, path: Path) -> list[str]:
