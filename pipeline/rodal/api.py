@@ -12,6 +12,7 @@ import psutil
 from rodal.checks.flight import check_flight
 from rodal.checks.forecast import require_space
 from rodal.checks.points import check_points
+from rodal.checks.understood import understood
 from rodal.config.flight import Flight
 from rodal.errors import InputError, disk_problem
 from rodal.inputs.settings.configuration import dump_flight, load_flight
@@ -26,14 +27,15 @@ _REFUSED = 2  # the exit status of a workflow that found a problem before its fi
 
 
 def check(flight: Flight | Path | str) -> list[Notice]:
-    """Check a flight's inputs without running it, and give the notices about its clouds.
+    """Check a flight's inputs without running it, and give the notices that `rodal check` prints.
 
     Only a sample of the points is looked at. Raises InputError with every problem found.
     """
     flight = _loaded(flight)
     clouds, _ = check_flight(flight)
     require_space(flight, clouds)
-    return [*clouds.notices, *check_points(flight, clouds)]
+    _, notices = understood(flight, clouds)
+    return [*notices, *check_points(flight, clouds)]
 
 
 def run(flight: Flight | Path | str, *, cores: int | None = None) -> ResultsFolder:

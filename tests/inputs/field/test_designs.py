@@ -232,6 +232,7 @@ REFUSED = [
     ("plot_area_or_radius", plots_with("superficie", "35,2"), PAIR, {"radius_m": 10}),
     ("stems_ha_of_one_tree", BARE,
      tally("dn;count;stems_ha", "1;10;1;127,3 | 1;20;3;31,8 | 1;21;2;31,8"), {}),
+    ("cell_blank", ROUND, tally("especie;CD;NPies", ";26;15;4 | 1;26;20;6 | 1;26;30;2"), {}),
     ("ifn_plots_mixed", IFN_CENTRE, "Estadillo;Cla;OrdenIf4;Dn1\n7;A;1;200\n7;N;1;400", {}),
 ]  # fmt: skip
 

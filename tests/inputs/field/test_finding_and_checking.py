@@ -8,6 +8,7 @@ import pytest
 import shapely
 import yaml
 
+import rodal
 from rodal.cli import check
 from rodal.inputs.discovery import discover
 
@@ -61,12 +62,14 @@ def checked(tmp_path, write_cloud, scatter, capsys):
     return run
 
 
-def test_check_prints_each_plot_and_the_notices(checked):
+def test_check_prints_each_plot_and_the_notices(checked, tmp_path):
     printed = checked(2)
     assert "P0 circle 10.0 0.0 0.00 P1 circle 10.0 31.8 1.00" in printed
     assert "Warning: Plots with no trees, which count as empty: P0." in printed
     assert "Warning: No species is set" in printed
     assert "map.gpkg" in printed  # its note on numbering the stands
+    codes = {notice.code for notice in rodal.check(tmp_path / "flight.yaml")}
+    assert codes >= {"plots_assumed_empty", "no_species_at_all", "map_numbered"}
 
 
 def test_check_sums_many_plots_up(checked):

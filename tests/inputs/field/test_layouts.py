@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rodal.errors import InputError
-from rodal.inputs.field.doubts import jump_in_diameters_cm
+from rodal.inputs.field.diameter_jump import jump_in_diameters_cm
 
 CASES = Path(__file__).parent / "cases"
 LABELS = {"Ps": "Pinus sylvestris", "Pn": "Pinus nigra", "P.nigra": "Pinus nigra", "Ppr": "26"}
@@ -134,6 +134,9 @@ def test_yunqueras_tally_is_read_and_its_sample_trees_alone_are_not(campaign_of,
     assert campaign.per_hectare()["basal_area_m2_ha"].tolist() == pytest.approx(expected.tolist())
     assert campaign.stems["height_only"].sum() == len(sample)
     assert "tally_jumps" not in [notice.code for notice in campaign.notices]
+    for width_cm in (2, 5, 10):
+        classes_cm = (tally["DN"] / width_cm + 0.5) // 1 * width_cm
+        assert jump_in_diameters_cm(classes_cm, pd.Series(1, tally.index)) is None
 
 
 def test_real_concentric_trees_weigh_as_the_inventory_weighs_them(campaign_of, shared):

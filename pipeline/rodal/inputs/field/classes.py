@@ -47,7 +47,10 @@ def joined_header(header: Header) -> Grid | None:
     if below is None or not header.has("plot_id") or header.cells("plot_id")[0] != "":
         return None
     second = replace(header, row=below)
-    if len(classes_across(second)) < 2:
+    positions = classes_across(second)
+    common_titles = {title for at, title in enumerate(header.titles) if title and at in positions}
+    # Figures that each have a title of their own are a row of data with no plot's name.
+    if not positions or len(common_titles) > len(positions) / 2:
         return None
     titles = [
         lower or upper for upper, lower in zip_longest(header.titles, second.titles, fillvalue="")

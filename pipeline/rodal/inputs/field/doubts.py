@@ -11,6 +11,7 @@ from rodal.errors import Problem, problem
 from rodal.field.campaign import basal_area_m2
 from rodal.inputs.field.classes import looks_like_classes
 from rodal.inputs.field.designs import turned
+from rodal.inputs.field.diameter_jump import jump_in_diameters_cm
 from rodal.inputs.field.tables import SAMPLE_NAME, Tables
 from rodal.inputs.field.weights import ring_radii_m
 from rodal.inputs.sheets.reader import Sheet, plain_words
@@ -22,9 +23,6 @@ _SUBPLOT = re.compile(
     r"^(radio|radius|anillo|ring|subparcela|subplot|(dn|d|dap|dbh) ?[23]\b)|^r ?\d$"
 )
 _RING = re.compile(r"^(anillo|ring|circulo|subparcela|subplot)\b")
-_LEAST_JUMP = 1.8  # a ring of 15 m around one of 10 m holds 2.25 times the trees
-_JUMP_SCORE = 3.5  # standard errors
-_FEWEST_FOR_JUMP = 50  # trees
 _SAPLING = r"(pies? )?(menor(es)?|regenerado)$"
 _SAMPLE_MEASURE = re.compile(r"^(cor|corteza|esp(esor)? corteza|bark|cre|crec\w*) ?\d?( mm)?$")
 
@@ -66,44 +64,19 @@ def milder_doubts(
     return notices
 
 
-def jump_in_diameters_cm(dbh_cm: pd.Series, count: pd.Series) -> float | None:
-    """The diameter from which trees are suddenly far commoner, as where a wider ring begins.
-
-    Of four neighbouring classes, the step between the middle two is compared with the mean of the
-    other two steps, in logarithms. Any bell-shaped or falling distribution makes them equal.
-    """
-    if count.sum() < _FEWEST_FOR_JUMP:
-        return None
-    limits_cm = np.arange(12.5, 45)
-    best_score, best_cm = _JUMP_SCORE, None
-    for width_cm in (2, 5):
-        edges_cm = limits_cm[:, None] + width_cm * np.arange(-2, 3)
-        thinner = dbh_cm.to_numpy() < edges_cm[..., None]
-        n_trees = np.diff(thinner @ count.to_numpy()) + 0.5
-        weights = np.array([0.5, -1.5, 1.5, -0.5])
-        jump = np.log(n_trees) @ weights
-        score = jump / np.sqrt((1 / n_trees) @ weights**2)
-        # A class that the tally's least diameter cuts short would make a jump of its own.
-        whole = edges_cm[:, 0] >= dbh_cm.quantile(0.02) - 1
-        score = np.where(whole & (jump > np.log(_LEAST_JUMP)), score, 0)
-        if score.max() > best_score:
-            best_score, best_cm = score.max(), float(limits_cm[score.argmax()])
-    return best_cm
-
-
 def _unread_counts(sheet: Sheet) -> list[Notice]:
     """Whole numbers under any header, beside diameters that look like classes."""
     measures = {"count", "stems_ha", "expansion_factor", "tree_no", "height_m", "distance_m", "x"}
-    if not sheet.unread or measures & sheet.headers.keys() or len(sheet.table) < 3:
+    if not sheet.unread or measures & sheet.headers.keys():
         return []
-    numbers = {title: cells[cells != ""] for title, cells in sheet.unread.items()}
+    if len(sheet.table) < 3 or not looks_like_classes(sheet):
+        return []
+    filled = {title: cells[cells != ""] for title, cells in sheet.unread.items()}
     headers = [
         title
-        for title, cells in numbers.items()
+        for title, cells in filled.items()
         if cells.nunique() > 1 and cells.str.fullmatch(r"\d{1,3}").all()
     ]
-    if not looks_like_classes(sheet):
-        return []
     return notices_about("sheet_perhaps_classes", headers, file=sheet.name)
 
 

@@ -53,17 +53,18 @@ def read_campaign(
     if tables.is_ifn:
         tables = ifn.counted_on_flight(tables, settings, crs_wkt, area)
     problems: list[Problem] = []
-    plots, left_out, plot_notices = read_plots(tables, settings, crs_wkt, area, problems)
-    typed_species = plots["species"].where(plots["is_summary"], "")
-    plots = plots.assign(species=read_species(tables.plots, typed_species, labels, problems))
+    typed_plots, left_out, plot_notices = read_plots(tables, settings, crs_wkt, area, problems)
+    typed_species = typed_plots["species"].where(typed_plots["is_summary"], "")
+    species = read_species(tables.plots, typed_species, labels, problems)
+    typed_plots = typed_plots.assign(species=species)
     stems, stem_notices = _tally(tables, settings, labels, problems)
     stems = stems[~stems["key"].isin(left_out)]
     _stop_on(problems)
-    if tables.trees is not None and len(unlisted := stems[~stems["key"].isin(plots["key"])]):
+    unlisted = stems[~stems["key"].isin(typed_plots["key"])]
+    if tables.trees is not None and len(unlisted):
         place = tables.trees.place(unlisted.index, "plot_id")
         problems.append(problem("stem_unlisted_plot", place, names=unlisted["plot_id"].unique()))
     notices = [*tables.notices, *plot_notices, *stem_notices]
-    typed_plots = plots
     plots, design_notices = with_designs(typed_plots, stems, tables, settings, problems)
     _stop_on(problems)
 
