@@ -61,6 +61,7 @@ def test_every_table_and_template_is_followed_by_some_stage():
     unused = {path.relative_to(digests.PACKAGE).as_posix() for path in data - followed}
     without_effect = ("workflow/", "py.typed", "glossary/problems/")
     unused.discard("glossary/notices/point_sample.toml")  # only `rodal check` says these
+    unused.discard("glossary/notices/plantation.toml")  # and only `rodal plantation` these
     assert {name for name in unused if not name.startswith(without_effect)} == set()
 
 
@@ -68,6 +69,26 @@ def test_the_words_of_later_notices_decode_no_points():
     words = digests.PACKAGE / "glossary" / "notices" / "field.toml"
     assert words in digests.code_files("inventory")
     assert not any(words in digests.code_files(stage) for stage in ("split", "survey", "tiles"))
+
+
+@pytest.mark.parametrize("name", ["lidar.csv", "codes/lidar.csv", "phrases/outputs.csv"])
+def test_the_words_of_the_deliverables_decode_no_points(name):
+    """`tiles` reads the stand map, and so the glossary, when there is a plantation."""
+    words = digests.PACKAGE / "glossary" / name
+    assert all(words in digests.code_files(stage) for stage in ("geopackage", "report", "workbook"))
+    assert not any(words in digests.code_files(stage) for stage in ("split", "survey", "tiles"))
+
+
+@pytest.mark.parametrize(
+    ("stage", "name"),
+    [
+        ("canopy", "phrases/maps.csv"),
+        ("projection", "phrases/growth.csv"),
+        ("beech", "codes/beech.csv"),
+    ],
+)
+def test_a_stage_follows_the_words_that_it_stores(stage, name):
+    assert digests.PACKAGE / "glossary" / name in digests.code_files(stage)
 
 
 def test_scratch_is_kept_on_request(small_flight, rodal, planned, tmp_path):

@@ -19,7 +19,8 @@ DATA = {
     "rodal.allometry.names": None,
     "rodal.allometry.provinces": "allometry/tables/provinces.csv",
     "rodal.allometry.species": "allometry/tables/species.csv",
-    "rodal.glossary.terms": "glossary/**/*.csv",
+    "rodal.flag_notices": "glossary/codes/*.csv",
+    "rodal.outputs.delivery": "glossary/**/*.csv",
     "rodal.outputs.templating": "outputs/templates/**/*.*",
 }
 # It imports every section; a stage follows the values of the settings that it uses instead.
@@ -49,7 +50,7 @@ def code_files(stage: str, unused: tuple[str, ...] = ()) -> list[Path]:
         ):
             modules.add(module)
             waiting += _imports(module)
-    data = {path for module in modules for path in (*_data(module), *_notice_files(module))}
+    data = {path for module in modules for path in (*_data(module), *_word_files(module))}
     return sorted(data.union(map(_source, modules)))
 
 
@@ -85,18 +86,27 @@ def _data(module: str) -> list[Path]:
 
 
 @cache
-def _notice_files(module: str) -> set[Path]:
-    """Those that word a code which the module quotes. An error's words alter no result."""
-    quoted = re.findall(r'"(\w+)"', _source(module).read_text(encoding="utf-8"))
-    return {_notice_homes()[code] for code in quoted if code in _notice_homes()}
+def _word_files(module: str) -> set[Path]:
+    """Those that word a notice or a phrase which the module quotes. An error's alter no result."""
+    text = _source(module).read_text(encoding="utf-8")
+    quoted = set(re.findall(r'"(\w+)"', text))
+    notices = _homes("notices/*.toml", r"^\[(\w+)\]")
+    files = {notices[code] for code in quoted & notices.keys()}
+    if "phrase(" in text:
+        beginnings = tuple(re.findall(r'phrase\(\s*f"(\w*)', text))
+        for name, path in _homes("phrases/*.csv", r"^(?!phrase,)(\w+),").items():
+            if name in quoted or name.startswith(beginnings):
+                files.add(path)
+    return files
 
 
 @cache
-def _notice_homes() -> dict[str, Path]:
+def _homes(files: str, entry: str) -> dict[str, Path]:
+    """The file of the glossary that holds each entry."""
     return {
-        code: path
-        for path in (PACKAGE / "glossary" / "notices").glob("*.toml")
-        for code in re.findall(r"^\[(\w+)\]", path.read_text(encoding="utf-8"), re.M)
+        name: path
+        for path in (PACKAGE / "glossary").glob(files)
+        for name in re.findall(entry, path.read_text(encoding="utf-8"), re.M)
     }
 
 
