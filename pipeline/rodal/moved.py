@@ -112,6 +112,25 @@ MOVED = {
     "stages.verify": "audit.verify",
     "stages.young_stands": "inputs.maps.young_stands",
 }
+# Names of those modules that their new home lacks, and where each is now, doing the same.
+RENAMED = {
+    "growth.past": {"past_rows": "growth.rotations._past_rows"},
+    "inputs.cloud_survey": {
+        "FARTHEST": "inputs.clouds.precision.FARTHEST",
+        "Survey": "inputs.clouds.one_file.Inspected",
+        "survey_file": "inputs.clouds.one_file.inspect_file",
+    },
+    "inputs.sheet_headers": {
+        "as_text": "inputs.sheets.reader._as_text",
+        "known_unit": "inputs.sheets.reader._known_unit",
+    },
+    "inputs.vector_layers": {
+        "other_layers": "inputs.maps.polygons._other_layers",
+        "read_features": "inputs.maps.polygons._read_features",
+        "reading": "inputs.maps.polygons._reading",
+    },
+    "stages.field": {"MODELS_FILE": "stage_list.MODELS_FILE"},
+}
 _PACKAGES = ("rodal.outputs.audit",)
 
 
@@ -156,12 +175,16 @@ def _homes(old: str) -> list[str]:
 
 
 def _names(old: str) -> dict[str, object]:
-    return {
+    names = {
         name: value
         for home in reversed(_homes(old))
         for name, value in vars(importlib.import_module(home)).items()
         if not name.startswith("__")
     }
+    for name, place in RENAMED.get(old.removeprefix("rodal."), {}).items():
+        module, _, new_name = place.rpartition(".")
+        names[name] = getattr(importlib.import_module(f"rodal.{module}"), new_name)
+    return names
 
 
 def _warn(old: str) -> None:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import warnings
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 
@@ -39,6 +40,20 @@ def test_every_released_module_is_there_and_warns_if_it_has_moved():
 def test_an_old_path_gives_the_same_object(old, new, name):
     before, now = (importlib.import_module(f"rodal.{path}") for path in (old, new))
     assert getattr(before, name) is getattr(now, name)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("inputs.cloud_survey.survey_file", "inputs.clouds.one_file.inspect_file"),
+        ("field.diameters.Applied", "field.diameters.AppliedModel"),
+        ("outputs.manifest.write_json", "files.json_file.write_json"),
+        ("outputs.manifest.portable_path", "files.paths.portable_path"),
+    ],
+)
+def test_a_renamed_object_keeps_its_released_name(old, new):
+    assert resolve_name(f"rodal.{old}") is resolve_name(f"rodal.{new}")
 
 
 def test_a_script_is_warned_at_its_own_line():

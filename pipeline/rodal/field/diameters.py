@@ -33,6 +33,9 @@ class AppliedModel:
     without_plot: Mapping[int, Coefficients] = field(default_factory=dict)
 
 
+Applied = AppliedModel  # its released name
+
+
 def groups(estate: Estate) -> Iterator[tuple[Group, list[int]]]:
     flown = estate.parcels[estate.parcels["flown_ha"] > 0]
     for (stratum, species), rows in flown.groupby(["stratum", "species"], dropna=False):

@@ -5,6 +5,8 @@ from pathlib import Path, PureWindowsPath
 
 from rodal.errors import InputError, problem
 from rodal.files.json_file import Record, read_json
+from rodal.files.json_file import write_json as write_json  # released here
+from rodal.files.paths import portable_path as portable_path  # released here
 
 NAME = "manifest.json"
 VERSION = 1
