@@ -133,6 +133,17 @@ def test_a_run_that_this_release_refuses_is_a_difference_between_releases(result
     assert "rodal 99.0.0, which this rodal does not know" in audit.output
 
 
+def test_a_plan_from_its_work_folder_asks_for_a_new_run(results):
+    """The release's list of contents had no version, and its parcels lack today's columns."""
+    stored = results / ".rodal" / "inventory"
+    stored.mkdir(parents=True)
+    contents = {"spatial": {"_parcels": True, "_flown": True}, "notices": [], "equations": []}
+    (stored / "contents.json").write_text(json.dumps(contents), encoding="utf-8")
+    with pytest.raises(rodal.InputError, match="rodal run") as caught:
+        command("plan", results / "config.yaml")
+    assert [problem.code for problem in caught.value.problems] == ["plan_from_other_release"]
+
+
 def leaves(value, path=()):
     if isinstance(value, dict | list) and value:
         items = value.items() if isinstance(value, dict) else enumerate(value)

@@ -25,11 +25,13 @@ def command(
     from rodal.estate.plan import plan_campaign
     from rodal.inputs.settings.configuration import load_flight
     from rodal.outputs.plan_files import FILES, write_plan
-    from rodal.work.store import has_results, load_heights, load_inventory
+    from rodal.work.store import has_results, is_current, load_heights, load_inventory
 
     flight = load_flight(configuration)
     if not has_results(flight.work / "inventory"):
         raise InputError(problem("plan_without_inventory", flight.output))
+    if not is_current(flight.work / "inventory"):
+        raise InputError(problem("plan_from_other_release", flight.output, file=configuration))
     inventory = load_inventory(flight.work / "inventory")
     plan = plan_campaign(inventory, flight, load_heights(flight.work / "canopy"), tally)
     folder = folder or configuration.parent / "plan"

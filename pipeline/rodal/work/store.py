@@ -17,6 +17,8 @@ from rodal.notices import Equation, Notice
 from rodal.results import PER_TREE, Results
 from rodal.work.crowns import CANDIDATES, read_candidates
 
+# Raise it when a hand-over gains a column: `rodal plan` reads what an earlier rodal may have left.
+_VERSION = 2
 _CONTENTS = "contents.json"
 _PARCELS = "_parcels.parquet"
 _FLOWN = "_flown.parquet"
@@ -36,6 +38,7 @@ def write_results(results: Results, folder: Path) -> None:
     for name, table in results.tables.items():
         table.to_parquet(folder / f"{name}.parquet", index=False)
     contents = {
+        "version": _VERSION,
         "spatial": {n: isinstance(t, gpd.GeoDataFrame) for n, t in results.tables.items()},
         "notices": [asdict(notice) for notice in results.notices],
         "equations": [asdict(equation) for equation in results.equations],
@@ -55,6 +58,11 @@ def write_results(results: Results, folder: Path) -> None:
 
 def has_results(folder: Path) -> bool:
     return (folder / _CONTENTS).exists()
+
+
+def is_current(folder: Path) -> bool:
+    """Whether the results there have the form that this rodal reads."""
+    return bool(read_json(folder / _CONTENTS).get("version") == _VERSION)
 
 
 def table_files(folder: Path) -> dict[str, Path]:
