@@ -80,11 +80,13 @@ def _input_clouds(folder: Path, recorded: dict[str, Record]) -> Clouds:
         as_on_disk(Path(os.path.normpath(folder.absolute() / name))): record.get("bytes")
         for name, record in recorded.items()
     }
-    missing = [path for path in sizes if may_hold_clouds(path) and not path.is_file()]
-    if missing:
+    flight = load_flight(folder / CONFIG)
+    maps = flight.stands, flight.exclude  # which may be zipped too
+    recorded_clouds = [path for path in sizes if may_hold_clouds(path) and path not in maps]
+    if missing := [path for path in recorded_clouds if not path.is_file()]:
         raise InputError(problem("picture_no_cloud", folder, names=missing))
     try:
-        clouds = inspect_clouds(load_flight(folder / CONFIG))
+        clouds = inspect_clouds(flight)
     except InputError as error:
         raise InputError(problem("picture_cloud_unread", folder), *error.problems) from error
     for file in clouds.files:

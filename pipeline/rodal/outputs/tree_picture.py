@@ -166,7 +166,9 @@ def _draw_returns(
     tree = view.tree
     xyz_m = view.xyz_m - np.array([[tree["x"]], [tree["y"]], [tree["ground_m"]]])
     far = (xyz_m[2] < -_SHOWN_BEYOND_M) | (xyz_m[2] > tree["height_m"] + _SHOWN_BEYOND_M)
-    shown = np.flatnonzero(chosen & ~(far & view.left_out))
+    if view.relief:  # which tells false returns from a slope or a taller neighbour
+        far &= view.left_out
+    shown = np.flatnonzero(chosen & ~far)
     shown = shown[np.argsort(-xyz_m[2, shown], kind="stable")]
     shown = shown[:: len(shown) // _MOST_DRAWN + 1][::-1]  # the highest last, and never thinned out
     false = view.left_out[shown]

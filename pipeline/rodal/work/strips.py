@@ -1,15 +1,16 @@
 """What the survey found of the strips, for the later stages."""
 
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from rodal.config.flight import Flight
 from rodal.lidar.strips.origins import Strips
 from rodal.notices import Notice
-from rodal.results import Results
+
+if TYPE_CHECKING:
+    from rodal.results import Results
 
 _KINDS = {"strip_id": "int64", "source_id": "int64", "files": "string", "alignment": "string"}
 
@@ -20,7 +21,11 @@ def load_strips(flight: Flight) -> Strips:
     return Strips(**{name: np.array(values, np.int64) for name, values in stored.items()})
 
 
-def load_strip_results(flight: Flight) -> Results:
+def load_strip_results(flight: Flight) -> "Results":
+    import pandas as pd  # which the jobs that touch points need not wait for
+
+    from rodal.results import Results
+
     stored = _stored(flight)
     table = pd.DataFrame(stored["table"])
     table = table.astype({column: _KINDS.get(column, "float64") for column in stored["table"]})

@@ -149,6 +149,7 @@ def _probes(files: _Files) -> tuple[Floats, Integers]:
     places, portions = [], []
     for number in numbers.astype(int).tolist():
         file = files.all[number]
+        xyz_m: Floats
         if not (file.seekable or needs_pdal(file.path)) and len(numbers) > MOST_HEADS:
             # The room to unpack is kept for the files at the sites.
             xyz_m = np.column_stack(read_firsts(file)[:3]) / 1000

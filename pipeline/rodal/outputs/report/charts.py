@@ -3,6 +3,7 @@
 An estate has a hundred of them; a plotting library would take longer than the rest of the run.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -65,8 +66,8 @@ class Chart:
         self.marks.append(Mark("bars", colour, path))
 
     def _points(self, x: ArrayLike, y: ArrayLike) -> list[str]:
-        pairs = zip(self.x.place(x), self.y.place(y), strict=True)
-        return [f"{a:g} {b:g}" for a, b in pairs if np.isfinite(a + b)]
+        pairs = zip(self.x.place(x).tolist(), self.y.place(y).tolist(), strict=True)
+        return [f"{a:g} {b:g}" for a, b in pairs if math.isfinite(a + b)]
 
 
 @dataclass(frozen=True)

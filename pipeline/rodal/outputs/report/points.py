@@ -24,10 +24,10 @@ from rodal.outputs.report.maps import Frame, Maps, Panel
 from rodal.outputs.shading import round_steps, step_decimals
 
 # Warm colours are too few: pulses for single trees, or ground returns for a sure terrain.
-_DENSITY_COLOURS = ("#b2182b", "#f4a582", "#d1e5f0", "#92c5de", "#4393c3", "#2166ac", "#0b3466")
+_DENSITY_COLOURS = ("#b2182b", "#f4a582", "#d3e6f3", "#abcfe7", "#7fb7da", "#4f97c6", "#2a73b0")
 _STEPS_M2 = {
-    "pulses_m2": (2, 4, 10, 25, 50, 100),
-    "ground_returns_m2": (0.05, 0.25, 1, 3, 10, 30),
+    "pulses_m2": (2, 4, 10, 15, 25, 50, 100, 200, 400, 800, 1600),
+    "ground_returns_m2": (0.05, 0.25, 0.5, 1, 2, 5, 10, 25, 50, 100, 200),
 }
 _PIXELS_PER_UNIT = 2
 _STRIP_COLOURS = ("#0072b2", "#e69f00", "#7b3294", "#00a087", "#56b4e9", "#cc79a7", "#5b5b5b")
@@ -107,7 +107,11 @@ def _cell_of_pixel(density: Density, frame: Frame) -> Integers:
 
 
 def _density_map(density: Density, name: str, cell: Integers, glossary: Glossary) -> DensityMap:
-    steps = _STEPS_M2[name]
+    warm, cool = _STEPS_M2[name][:2], _STEPS_M2[name][2:]
+    # The four cool steps that lie round the flight's usual density.
+    usual_m2 = np.median(getattr(density, name)) if len(density.row) else 0
+    first = int(np.clip(np.searchsorted(cool, usual_m2) - 2, 0, len(cool) - 4))
+    steps = (*warm, *cool[first : first + 4])
     shade = np.append(np.digitize(getattr(density, name), steps), len(_DENSITY_COLOURS))[cell]
     image = Image.fromarray(shade.astype(np.uint8))
     image.putpalette(
@@ -190,7 +194,6 @@ def _drawn(piece: Slice, keys: dict[int, Key], glossary: Glossary) -> tuple[list
     false = relief.left_out(*section.xyz_m[:, shown])
     profile_m = np.arange(start_m, stop_m + _PROFILE_STEP_M, _PROFILE_STEP_M)
     terrain_m = relief.terrain_at(*_on_axis(section, profile_m))
-    surface_m = relief.surface_at(*_on_axis(section, profile_m))
 
     forest_m = np.concatenate([z_m[~false], terrain_m[np.isfinite(terrain_m)]])
     forest_m = forest_m if len(forest_m) else np.append(z_m, 0)
@@ -198,7 +201,7 @@ def _drawn(piece: Slice, keys: dict[int, Key], glossary: Glossary) -> tuple[list
     near = (z_m > forest_m.min() - below_m) & (z_m < forest_m.max() + above_m)
     chart = _frame(section, (start_m, stop_m), np.append(z_m[near], forest_m), glossary)
     framed = (z_m >= chart.y.low) & (z_m <= chart.y.high)
-    n_crowns = _draw_crowns(chart, piece, profile_m, terrain_m, surface_m)
+    n_crowns = _draw_crowns(chart, piece, profile_m, terrain_m)
     # In several rounds, or the last strip would hide the others.
     for turn in np.array_split(np.flatnonzero(~false), 4):
         for number in np.unique(strip[turn]).tolist():
@@ -245,11 +248,17 @@ def _frame(section: Section, span_m: tuple[float, float], z_m: Floats, glossary:
     return Chart("", x, y, _WIDTH, _TOP + height + _FOOT)
 
 
-def _draw_crowns(
-    chart: Chart, piece: Slice, profile_m: Floats, terrain_m: Floats, surface_m: Floats
-) -> int:
-    """Each crown that the section's middle line crosses, from the surface down to the terrain."""
-    places, n_drawn = _on_axis(piece.section, profile_m), 0
+def _draw_crowns(chart: Chart, piece: Slice, profile_m: Floats, terrain_m: Floats) -> int:
+    """Each crown where it is the highest across the slice, from the surface down to the terrain."""
+    section, n_drawn = piece.section, 0
+    aside_m = np.linspace(-0.45, 0.45, 9)[:, None] * section.width_m
+    x_m, y_m = _on_axis(section, profile_m)
+    lines_m = np.broadcast_arrays(
+        *((x_m + aside_m, y_m) if section.place.northward else (x_m, y_m + aside_m))
+    )
+    surfaces_m = piece.relief.surface_at(*lines_m)
+    highest = np.nan_to_num(surfaces_m, nan=-np.inf).argmax(axis=0), np.arange(len(profile_m))
+    places, surface_m = [line_m[highest] for line_m in lines_m], surfaces_m[highest]
     for crown in piece.trees["crown"]:
         inside = shapely.intersects_xy(crown, *places) & np.isfinite(surface_m + terrain_m)
         for part in np.split(np.arange(len(inside)), np.flatnonzero(~inside)):
