@@ -151,8 +151,8 @@ READ = {
         TWO, tally("dn;count", "1;20; | 1;40; | 2;20;1 | 2;20;2 | 2;30;2"), {}, IN_10_M + CLASSES,
     ),
     "square by its trees": (
-        plots_with("area_m2", "400"), tally("x;y;dn", "1;9,5;9,5;20 | 1;-9;2;40"), {},
-        [(50, 3.927)],
+        plots_with("area_m2", "400", "500"),
+        tally("x;y;dn", "1;9,5;9,5;20 | 1;-9;2;40 | 2;0;12;20"), {}, [(50, 3.927), (20, 0.6283)],
     ),
     "results with no size": (plots_with("N;G", "1.200;20,5"), None, {}, [(1200, 20.5)]),
     "unvisited by date": (plots_with("radio;Fecha", "10;3/4/2025", "10;"), PAIR, {}, IN_10_M),

@@ -163,7 +163,8 @@ def _designs(
         concentric = design == "rings"
         radius_m = plots["radius_m"].fillna(settings.radius_m or np.nan)
         other_size = concentric & _differ(radius_m, rings[-1].radius_m)
-        if (concentric & ~other_size).any() and not tables.is_ifn:  # the rings are other plots'
+        rings_in_use = (concentric & ~other_size & plots["key"].isin(stems["key"])).any()
+        if rings_in_use and not tables.is_ifn:
             design = design.mask(other_size & (stated == ""), "circle")
         unclear |= other_size & (design == "rings")
     problems += tables.plots.problems_in("plot_design_unclear", unclear)
@@ -180,7 +181,9 @@ def unstated_squares(stems: pd.DataFrame, plot: pd.DataFrame) -> pd.Series:
         beyond_circle = stems["distance_m"] > plot["radius_m"] + EDGE_SLACK_M
         farthest_m = np.maximum(stems["east_m"].abs(), stems["north_m"].abs())
         within_square = farthest_m <= plot["radius_m"] * np.sqrt(np.pi) / 2 + EDGE_SLACK_M
-        judged &= beyond_circle[judged].any() and within_square[judged].all()
+        size = plot["radius_m"]  # plots of one size have one shape
+        judged &= size.isin(size[judged & beyond_circle])
+        judged &= ~size.isin(size[judged & ~within_square])
     return stems["key"][judged]
 
 
