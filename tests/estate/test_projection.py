@@ -423,7 +423,7 @@ def test_the_check_names_every_setting_that_would_go_astray():
         "species": {"Pinus pinea": {}, "Pinus pinastre": {}, "26": {"model": "x"}, PINASTER: {}},
         "stands": {"R9": {}, "R4": PROXY, "R1": {"species": {RED_GUM: PROXY}}},
     }
-    causes = problems_of(parcels, rotation=rotation)
+    causes = problems_of(parcels.assign(parcel=parcels.index), rotation=rotation)
     expected = ("no Pinus pinea", "pinastre", "'x'", "twice", "'R9'", "mixed", "no Eucalyptus")
     assert all(word in cause for word, cause in zip(expected, causes, strict=True))
 

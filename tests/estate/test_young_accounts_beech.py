@@ -251,6 +251,6 @@ def test_every_table_can_be_stored_and_is_in_the_glossary(with_plots, tmp_path):
 def test_mistakes_are_reported_together_before_the_flight_is_read(module, settings, messages):
     module.check(configured(), PARCELS)
     with pytest.raises(InputError) as raised:
-        module.check(configured(**settings), PARCELS)
+        module.check(configured(**settings), PARCELS.assign(parcel=PARCELS.index))
     for message, problem in zip(messages, raised.value.problems, strict=True):
         assert message in str(problem)
