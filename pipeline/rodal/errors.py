@@ -1,15 +1,27 @@
 """Mistakes that a user can put right, as opposed to faults of the program."""
 
+import errno
 import io
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from rodal.glossary.terms import phrase
 from rodal.glossary.words import Language, Words, entries, fill, in_language
 
 _REMEDY = Words("Remedy", "Solución")
+# The system's usual reasons for refusing a file, which it gives in English only.
+_SYSTEM_REASONS = {
+    os.strerror(errno.ENOENT): "system_no_file",
+    os.strerror(errno.EACCES): "system_no_permission",
+    os.strerror(errno.EISDIR): "system_is_folder",
+    os.strerror(errno.ENOTDIR): "system_not_folder",
+    os.strerror(errno.ENOSPC): "system_disk_full",
+    os.strerror(errno.EROFS): "system_read_only",
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,8 @@ class Problem:
 def problem(code: str, source: str | Path, /, **figures: object) -> Problem:
     """The problem of this code in `glossary/problems`, with its blanks filled."""
     entry = entries("problems")[code]
+    if name := _SYSTEM_REASONS.get(str(figures.get("reason"))):
+        figures["reason"] = phrase(name)
     cause = fill(entry["cause_en"], entry["cause_es"], figures)
     remedy = fill(entry["remedy_en"], entry["remedy_es"], figures)
     return Problem(source, cause, remedy, code)

@@ -95,3 +95,11 @@ def test_an_error_keeps_its_code_and_languages_between_processes():
     assert copy.problems[0].code == "disk_failed"
     assert str(copy).startswith("a.laz: could not be read or written (full)\n  Remedy: ")
     assert copy.text("es").startswith("a.laz: no se ha podido leer o escribir (full)\n  Solución: ")
+
+
+def test_the_systems_reason_is_given_in_spanish_too(tmp_path):
+    with pytest.raises(OSError) as caught:
+        (tmp_path / "absent.yaml").read_text()
+    found = problem("yaml_unreadable", "absent.yaml", reason=caught.value.strerror)
+    assert "(No such file or directory)" in found.text("en")
+    assert "(no existe el archivo o la carpeta)" in found.text("es")
