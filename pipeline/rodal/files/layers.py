@@ -4,7 +4,7 @@ import hashlib
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -109,7 +109,13 @@ def read_layer(path: Path, layer: str) -> "pd.DataFrame":
 def read_only(path: Path) -> closing[sqlite3.Connection]:
     """A connection to a GeoPackage that changes nothing in it or beside it."""
     mode = "immutable=1" if _untouched(path) else "mode=ro"
-    return closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True))
+    return closing(sqlite3.connect(f"{sqlite_uri(path.resolve())}?{mode}", uri=True))
+
+
+def sqlite_uri(path: PurePath) -> str:
+    """SQLite refuses a host, as in `file://nas/`, which is what a mapped drive resolves to."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 
 
 def layer_systems(path: Path) -> dict[str, str | None]:

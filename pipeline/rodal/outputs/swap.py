@@ -13,7 +13,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from rodal.files.atomic import remove
+from rodal.files.atomic import move, remove
 from rodal.files.json_file import read_json, write_json
 from rodal.outputs import manifest
 
@@ -36,7 +36,7 @@ def swapping(output: Path, work: Path) -> Iterator[Path]:
             write_json(moves, swap / "plan.json")
             for path in swap.rglob("*"):
                 _flush(path)
-            (swap / "plan.json").replace(swap / "journal.json")
+            move(swap / "plan.json", swap / "journal.json")
         except BaseException:
             remove(swap)
             raise
@@ -76,12 +76,12 @@ def _carry_out(output: Path, swap: Path, moves: list[Move]) -> None:
             source, target = (shown, kept) if side == "old" else (kept, shown)
             if name not in placed and source.exists():
                 target.parent.mkdir(parents=True, exist_ok=True)
-                source.replace(target)
+                move(source, target)
             done.append((source, target))
     except BaseException:
         for source, target in reversed(done):
             if target.exists() and not source.exists():
-                target.replace(source)
+                move(target, source)
         _close(swap)
         raise
     _close(swap)
