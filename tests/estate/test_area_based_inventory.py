@@ -106,3 +106,10 @@ def test_rotations_and_accounts_start_from_the_estimate(thin):
     assert rotations["co2_today_t"].tolist() == pytest.approx(stands["co2_est_t"].tolist())
     accounts = keep_accounts(results, flight, {})["accounts"]
     assert accounts["stock_co2_t"][:3].tolist() == pytest.approx(stands["co2_est_t"].tolist())
+
+
+def test_results_per_plot_without_stems_do_not_pass_the_detected_ones_for_an_estimate(thin, usual):
+    forest, canopy, _ = thin
+    results = forest.inventory([usual[2][0].assign(basal_area_m2_ha=25.0)], canopy)
+    (told,) = (notice.en for notice in results.notices if notice.code == "plots_lack_quantity")
+    assert "n_trees_est" in told

@@ -64,11 +64,22 @@ def test_a_wrong_radius_or_unit_is_refused(forest, sound, column, times, code):
     assert codes(forest.surveyed(with_stems(sound, stems))) & REFUSALS == {code}
 
 
-def test_too_few_stems_for_the_apexes_are_only_a_doubt(forest, sound):
-    """A quarter of the stems at twice the diameter have the right basal area."""
-    stems = sound.stems[::4].assign(dbh_cm=2 * sound.stems["dbh_cm"])
+@pytest.mark.parametrize(
+    ("times", "code"), [(2.5, "plots_doubtful"), (1.6, "plots_hold_too_little")]
+)
+def test_too_few_stems_are_refused_unless_they_hold_the_usual_basal_area(
+    forest, sound, times, code
+):
+    """A quarter of the stems at twice the diameter would have the true basal area."""
+    stems = sound.stems[::4].assign(dbh_cm=times * sound.stems["dbh_cm"])
     results = forest.surveyed(with_stems(sound, stems))
-    assert codes(results) & {*REFUSALS, "plots_doubtful"} == {"plots_doubtful"}
+    assert codes(results) & {*REFUSALS, "plots_doubtful"} == {code}
+
+
+def test_a_user_who_overrules_the_guard_gets_an_estimate_headed_by_a_warning(forest, sound):
+    results = forest.surveyed(with_stems(sound, sound.stems[::10]), on_contradiction="warning")
+    assert results.notices[0].code == "plots_overruled" and not codes(results) & REFUSALS
+    assert results["estate"]["n_plots"].item() == 10
 
 
 def test_a_felling_since_the_plots_is_refused(forest, sound):

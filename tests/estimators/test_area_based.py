@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rodal.estimators.choice import choose_estimator
+from rodal.estimators.choice import StratumFacts, choose_estimator
 from rodal.estimators.clusters import plain_clusters
 from rodal.estimators.totals import TRENDS, estimate_totals, precision_table
 
@@ -45,13 +45,17 @@ def test_a_plot_weighs_its_share_inside_the_stratum():
 
 
 def test_open_ground_gets_no_intercept_and_is_marked():
-    """The lowest plot's fitted 200 t/ha fall in a straight line to nothing on bare ground."""
-    found = estimate(X, Y, [300, 50, 0, 900])
-    assert found.stands["total"].tolist() == pytest.approx([4000, 1000, 0, 10_000])
+    """At x = 30, a tenth of the plots' mean, the line's 130 t/ha turn straight to nothing."""
+    found = estimate(X, Y, [300, 15, 0, 900])
+    assert found.stands["total"].tolist() == pytest.approx([4000, 650, 0, 10_000])
     assert found.lines["s"].intercept_ha == 25
     assert found.outside.tolist() == [1, 2, 3]
     relative = found.stands["half_width"] / found.stands["total"]
     assert relative["A"] < relative["D"] < relative["B"]
+
+
+def test_a_low_canopy_that_the_plots_happened_to_miss_stays_on_the_line():
+    assert estimate(X, Y, [300, 50]).stands["total"].tolist() == pytest.approx([4000, 1500])
 
 
 def test_a_negative_intercept_gives_no_stand_less_than_nothing():
@@ -142,16 +146,17 @@ def test_clusters_are_seen_in_the_centres_but_not_in_a_grid_or_in_chance():
 
 
 @pytest.mark.parametrize(
-    ("thin", "young", "placed", "n_plots", "expected"),
+    ("facts", "placed", "n_plots", "expected"),
     [
-        (False, False, True, 30, "ratio"),
-        (False, False, False, 5, "area"),
-        (False, False, False, 4, "ratio"),
-        (True, False, True, 1, "area"),
-        (True, True, False, 30, "ratio"),
+        (StratumFacts(), True, 30, "ratio"),
+        (StratumFacts(), False, 5, "area"),
+        (StratumFacts(), False, 4, "ratio"),
+        (StratumFacts(cut=True), True, 5, "area"),
+        (StratumFacts(cut=True), True, 4, "ratio"),
+        (StratumFacts(thin=True), True, 1, "area"),
+        (StratumFacts(thin=True, young=True), False, 30, "ratio"),
     ],
 )
-def test_the_rule_is_that_of_the_manual(thin, young, placed, n_plots, expected):
-    facts = {"thin": thin, "young": young, "placed": placed, "n_plots": n_plots}
-    assert choose_estimator("auto", **facts) == expected
-    assert [choose_estimator(name, **facts) for name in ("ratio", "area")] == ["ratio", "area"]
+def test_the_rule_is_that_of_the_manual(facts, placed, n_plots, expected):
+    for setting, chosen in (("auto", expected), ("ratio", "ratio"), ("area", "area")):
+        assert choose_estimator(setting, facts, placed=placed, n_plots=n_plots) == chosen

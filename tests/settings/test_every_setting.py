@@ -301,6 +301,8 @@ FIELD = [
          becomes(True), PLOTS, PINNED),
     # A sixth of the pines are under others, so fewer than the usual 90 % are found.
     Case("field.on_shortfall", "error", refused(pines("co2_t")), becomes(True), PLOTS),
+    Case("field.on_contradiction", "warning", cell("inventory", "estate", "calibrated"),
+         becomes(True), TALLY),
     Case("field.form", "log", cell("inventory", "diameter_models", "form"), becomes("log"), PLOTS,
          PINNED),
     Case("field.predictors", ["p50_m"], model_predictors, becomes(["p50_m"]), PLOTS, PINNED),

@@ -103,6 +103,8 @@ class FieldSettings(Section):
     """Share of the living field trees that must be found in each stratum."""
     on_shortfall: Literal["warning", "error"] = "warning"
     """What happens when fewer are found."""
+    on_contradiction: Literal["refuse", "warning"] = "refuse"
+    """When the plots contradict the flight; `warning` gives an estimate all the same."""
     form: Literal["auto", "linear", "log", "none"] = "auto"
     """Form of the diameter models; `none` fits none and leaves diameters to `diameter`."""
     predictors: tuple[Predictor, ...] = Field(default=(), max_length=3)

@@ -57,10 +57,11 @@ def calibrate(canopy: Canopy, sources: Sources, settings: FieldSettings) -> Cali
     pairings = {window: overlay.pair(candidates[window].to_numpy(bool)) for window in WINDOWS}
     _require_most_plots(pairings["default"], settings)
     compared = guard.compare(pairings["default"], references, candidates, canopy.heights)
-    if contradictions := guard.contradictions(compared):
+    contradictions = guard.contradictions(compared)
+    if contradictions and settings.on_contradiction == "refuse":
         # The plots are shown, to help find the fault, and have no say in anything.
         unaided = calibrate(canopy, replace(sources, campaign=None), settings)
-        return replace(unaided, refusals=tuple(contradictions)).adding(
+        return replace(unaided, contradictions=tuple(contradictions)).adding(
             sources.campaign.notices, **_plot_tables(pairings["default"], canopy, []).tables
         )
 
@@ -78,10 +79,10 @@ def calibrate(canopy: Canopy, sources: Sources, settings: FieldSettings) -> Cali
     sample = _sample(pairing, plot_tables["field_trees"], references, candidates, models)
     references = references[pairing.plots["used"][references.index]]
     return (
-        replace(calibration, sample=sample)
+        replace(calibration, sample=sample, contradictions=tuple(guard.overruled(compared)))
         .adding(sources.campaign.notices, window_tuning=tuning)
         .including(plot_tables)
-        .adding(guard.doubts(compared))
+        .adding([] if contradictions else guard.doubts(compared))
         .adding(route_caveats(references), route_equations(references))
         .including(_detection(pairing, sample, candidates, settings))
     )

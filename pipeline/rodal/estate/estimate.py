@@ -16,10 +16,10 @@ from rodal.estate.sampling import (
     choose_estimators,
     inferred_clusters,
     mean_squared_height_m2,
+    strata_facts,
     with_squared_heights,
 )
-from rodal.estate.thin_clouds import thin_stands
-from rodal.estimators.choice import LEAST_FOR_SLOPE
+from rodal.estimators.choice import LEAST_FOR_SLOPE, MOST_CUT_SHARE, StratumFacts
 from rodal.estimators.equation_error import allometric_error_pct
 from rodal.estimators.precision import deduction_band
 from rodal.estimators.ratio import ASSUMED_ERROR_PCT
@@ -57,7 +57,8 @@ def with_estimates(
     parcels, used = with_squared_heights(parcels, sample.plots[sample.plots["used"]], heights)
     inferred = inferred_clusters(parcels, used)
     used = used.assign(cluster=inferred.fillna(used["cluster"].astype("str")))
-    estimators = choose_estimators(parcels, used, thin_stands(inventory), settings)
+    facts = strata_facts(inventory, parcels)
+    estimators = choose_estimators(facts, used, settings)
     area_based = set(estimators.index[estimators == "area"])
     plots = {
         quantity: table.assign(**used[["cluster", "inside_pct", "squared_height_m2"]])
@@ -80,6 +81,8 @@ def with_estimates(
     notices = [
         *notices_about("plots_uninformative", sample.plots["plot_id"][uninformative]),
         *notices_about("clusters_inferred", used["stratum"][inferred.notna()].unique()),
+        *_quantity_caveats(totals, used),
+        *_cloud_caveats(estimators, facts),
         *_method_caveats(stands, strata),
         *_caveats(stands, strata, totals["co2_t"], uncertainty.iloc[-1], settings),
         *notices_about("estimate_partial", flown["stand_id"][flown["co2_t"].isna()].unique()),
@@ -269,6 +272,23 @@ def _deduction(estate: pd.Series, settings: FieldSettings) -> pd.DataFrame:
     table["applies"] = (table["error_from_pct"] == (band.above_pct if band else 0)) & (total_t > 0)
     deducted_t = (total_t * error_pct * table["share_deducted_pct"] / 1e4).clip(upper=total_t)
     return table.assign(co2_deduction_t=deducted_t.where(table["applies"]))
+
+
+def _quantity_caveats(totals: Mapping[str, Totals], plots: pd.DataFrame) -> Iterator[Notice]:
+    """Results per plot may give no stems, and a plot's species may have no volume equation."""
+    n_plots = plots["stratum"].value_counts()
+    for quantity in ("n_trees", "vcc_m3", "co2_t"):  # the others go with these
+        lacking = [
+            stratum
+            for stratum, found in totals[quantity].estimates.items()
+            if found.total > 0 and found.n_plots < n_plots.get(stratum, 0) / 2
+        ]
+        yield from notices_about("plots_lack_quantity", lacking, column=_COLUMNS[quantity][0])
+
+
+def _cloud_caveats(estimators: pd.Series, facts: Mapping[str, StratumFacts]) -> list[Notice]:
+    cut = [name for name in estimators.index[estimators == "ratio"] if facts[name].cut]
+    return notices_about("strata_crowns_cut", cut, share=100 * MOST_CUT_SHARE)
 
 
 def _method_caveats(stands: pd.DataFrame, strata: pd.DataFrame) -> Iterator[Notice]:

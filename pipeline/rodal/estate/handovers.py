@@ -80,8 +80,8 @@ class Calibration(Results):
     heights: CanopyHeights | None = None
     models: SavedModels | None = None
     sample: PlotSample | None = None
-    refusals: tuple[Notice, ...] = ()
-    """Why there is no sample although there are plots. They are told before any other notice."""
+    contradictions: tuple[Notice, ...] = ()
+    """Between the plots and the flight. They are told before any other notice."""
 
 
 @dataclass(frozen=True, kw_only=True)

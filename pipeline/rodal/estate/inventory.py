@@ -60,7 +60,7 @@ def take_stock(calibration: Calibration, sources: Sources, flight: Flight) -> In
     species = parcels["species"].dropna().unique()
     inventory = inventory.adding(tariff_caveats(sources.allometry, species))
     inventory = with_implausible_flagged(with_doubtful_trees_told(_with_caveats(inventory)))
-    return replace(inventory, notices=(*calibration.refusals, *inventory.notices))
+    return replace(inventory, notices=(*calibration.contradictions, *inventory.notices))
 
 
 def _with_sums(inventory: Inventory) -> Inventory:

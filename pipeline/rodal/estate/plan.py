@@ -10,8 +10,8 @@ from rodal.config.flight import Flight
 from rodal.errors import InputError, problem
 from rodal.estate.handovers import Inventory
 from rodal.estate.parcels import stratified
-from rodal.estate.thin_clouds import thin_stands
-from rodal.estimators.choice import MOST_THIN_SHARE, choose_estimator
+from rodal.estate.sampling import strata_facts
+from rodal.estimators.choice import choose_estimator
 from rodal.field.canopy_heights import CanopyHeights
 from rodal.field.design import MIN_END_TREES, MIN_TREES, Method, design_stratum
 from rodal.notices import Notice, notices_about
@@ -26,11 +26,16 @@ def plan_campaign(
     """`plots`, as points, and `strata`, the reasoning behind them. A `tally` places no stems."""
     estate, trees = stratified(inventory.parcels, inventory.flown), pd.DataFrame(inventory["trees"])
     rng = np.random.default_rng(flight.plan.seed)
+    facts = strata_facts(inventory, estate.parcels)
+    setting = flight.field.estimator if flight.field else "auto"
     designs, treeless, thin = {}, [], []
     for stratum, region in estate.regions.items():
         detected = trees[estate.holds(pd.Series([stratum]), trees["x"], trees["y"])]
         parcels = estate.parcels[estate.parcels["stratum"] == stratum]
-        method = _method(parcels, thin_stands(inventory), flight, heights, tally)
+        estimator = choose_estimator(
+            setting, facts[stratum], placed=not tally, n_plots=flight.plan.min_plots
+        )
+        method = Method(estimator, facts[stratum].thin, heights)
         if method.thin:
             thin.append(stratum)
         if len(detected) or (method.thin and _wooded(parcels, heights)):
@@ -53,26 +58,6 @@ def plan_campaign(
         {"plots": gpd.GeoDataFrame(plots, geometry=points), "strata": strata},
         (*_caveats(strata, plots, thin), *notices_about("plan_treeless", treeless)),
     )
-
-
-def _method(
-    parcels: pd.DataFrame,
-    thin_ids: pd.Series,
-    flight: Flight,
-    heights: CanopyHeights | None,
-    tally: bool,
-) -> Method:
-    """By the rule that the estimate will follow."""
-    thin_ha = parcels["flown_ha"][parcels["stand_id"].isin(thin_ids)].sum()
-    thin = bool(thin_ha > MOST_THIN_SHARE * parcels["flown_ha"].sum())
-    estimator = choose_estimator(
-        flight.field.estimator if flight.field else "auto",
-        thin=thin,
-        young=bool(parcels["young"].any()),
-        placed=not tally,
-        n_plots=flight.plan.min_plots,
-    )
-    return Method(estimator, thin, heights)
 
 
 def _wooded(parcels: pd.DataFrame, heights: CanopyHeights | None) -> bool:

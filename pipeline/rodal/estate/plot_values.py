@@ -1,17 +1,17 @@
 """The quantities that are estimated, summed over each parcel's and each plot's trees."""
 
-import numpy as np
 import pandas as pd
 
 from rodal.allometry.stocks import Allometry
 from rodal.estate.handovers import PARCEL_ESTIMATES, PlotSample
+from rodal.field.campaign import basal_area_m2
 
 
 def _values(trees: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "n_trees": 1.0,
-            "basal_area_m2": np.pi * (trees["dbh_cm"] / 200) ** 2,
+            "basal_area_m2": basal_area_m2(trees["dbh_cm"]),
             "vcc_m3": trees["vcc_m3"],
             "biomass_t": (trees["biomass_above_kg"] + trees["biomass_root_kg"]) / 1000,
             "carbon_t": trees["carbon_kg"] / 1000,

@@ -1,33 +1,46 @@
 """What the estimators need to know of the plots and the canopy, besides their sums."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
+from rodal.allometry.flags import has_flag
 from rodal.array_types import Floats
 from rodal.config.field import FieldSettings
-from rodal.estimators.choice import MOST_THIN_SHARE, choose_estimator
+from rodal.estate.thin_clouds import thin_stands
+from rodal.estimators.choice import MOST_CUT_SHARE, MOST_THIN_SHARE, StratumFacts, choose_estimator
 from rodal.estimators.clusters import plain_clusters
 from rodal.field.canopy_heights import CanopyHeights
 from rodal.field.edges import rim_weight
+from rodal.results import Results
+
+
+def strata_facts(results: Results, parcels: pd.DataFrame) -> dict[str, StratumFacts]:
+    """`parcels` are those of the `stratified` estate."""
+    trees = results["trees"]
+    cut = pd.Series(has_flag(trees["flags"], "flight_edge"), trees.index)
+    cut_shares = cut.groupby(trees["parcel"].map(parcels["stratum"])).mean()
+    thin_ha = parcels["flown_ha"].where(parcels["stand_id"].isin(thin_stands(results)), 0)
+    return {
+        stratum: StratumFacts(
+            young=bool(members["young"].any()),
+            thin=bool(thin_ha[members.index].sum() > MOST_THIN_SHARE * members["flown_ha"].sum()),
+            cut=bool(cut_shares.get(stratum, 0) > MOST_CUT_SHARE),
+        )
+        for stratum, members in parcels.groupby("stratum")
+    }
 
 
 def choose_estimators(
-    parcels: pd.DataFrame, plots: pd.DataFrame, thin: pd.Series, settings: FieldSettings
+    facts: Mapping[str, StratumFacts], plots: pd.DataFrame, settings: FieldSettings
 ) -> pd.Series:
     """By stratum, for those that have plots."""
-    thin_ha = parcels["flown_ha"].where(parcels["stand_id"].isin(thin), 0)
-    strata = (
-        parcels.assign(thin_ha=thin_ha).groupby("stratum")[["thin_ha", "flown_ha", "young"]].sum()
-    )
     chosen = {
         stratum: choose_estimator(
-            settings.estimator,
-            thin=strata["thin_ha"][stratum] > MOST_THIN_SHARE * strata["flown_ha"][stratum],
-            young=strata["young"][stratum] > 0,
-            placed=sample["placed"].mean() >= 0.5,
-            n_plots=len(sample),
+            settings.estimator, facts[stratum], placed=placed.mean() >= 0.5, n_plots=len(placed)
         )
-        for stratum, sample in plots.groupby("stratum")
+        for stratum, placed in plots.groupby("stratum")["placed"]
     }
     return pd.Series(chosen, dtype="str")
 

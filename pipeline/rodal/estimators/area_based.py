@@ -25,7 +25,9 @@ LEAST_CLUSTERS = 3
 LEAST_SPREAD = 0.25  # of Σ (x / x̄ − 1)²: the elasticity then errs by at most twice y's scatter
 MOST_ELASTICITY = 0.9  # of a borrowed slope, so that one plot in a gap cannot multiply the total
 ELASTICITY_SD = 0.3  # of a stratum's own, about the one that it borrows
-OPEN_SHARE = 0.5  # of x̄: only ground lower than this, and than every plot, counts as open
+# Of x̄: only ground lower than this, and than every plot, counts as open. In the Vercors a canopy
+# with a seventh of the mean x still holds two thirds of the mean y.
+OPEN_SHARE = 0.1
 LEAST_SHARE = 0.1  # of ȳ: what a canopy holds where the line gives less, or less than nothing
 
 

@@ -12,6 +12,7 @@ from rodal.field.edges import areas_within
 
 UNNAMED_STRATUM = "-"
 MIN_INSIDE_SHARE = 0.1  # a plot with less of its area on the flown stands is not used
+BEYOND_RIM_M = 3.0  # about a crown's radius
 
 
 def strata_of(parcels: pd.DataFrame) -> pd.Series:
@@ -57,6 +58,7 @@ class Estate:
 
         A plot belongs to the parcel that holds most of it. `used` is false off the flown stands.
         """
+        plots = plots.assign(rim_weighted=plots["rim_weighted"] & ~self._cut_out(plots))
         rows = []
         nearest = self._index.query_nearest(shapely.points(plots[["x", "y"]]), all_matches=False)[1]
         strata = self.parcels["stratum"].to_numpy()
@@ -87,6 +89,18 @@ class Estate:
             **found,
             used=found["inside_pct"] >= 100 * MIN_INSIDE_SHARE,
         )
+
+    def _cut_out(self, plots: pd.DataFrame) -> NDArray[np.bool_]:
+        """Whether the cloud ends with the plot, along most of its rim.
+
+        The crowns that it cuts give false apexes there, which rim weights would hide.
+        """
+        bearings = np.linspace(0, 2 * np.pi, 24, endpoint=False)[:, None]
+        x, y, radius_m = plots[["x", "y", "radius_m"]].to_numpy(float).T
+        beyond_m = radius_m + BEYOND_RIM_M
+        shapely.prepare(self.flown)
+        around = x + beyond_m * np.sin(bearings), y + beyond_m * np.cos(bearings)
+        return np.asarray(shapely.intersects_xy(self.flown, *around).mean(axis=0) < 0.5)
 
     def holds(self, strata: pd.Series, x: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
         """Whether each point is in the flown part of the stratum given for it."""

@@ -15,6 +15,7 @@ import shapely
 from rodal.allometry.species import find_species
 from rodal.allometry.tariffs import MIN_DBH_CM
 from rodal.array_types import Floats
+from rodal.field.campaign import basal_area_m2
 from rodal.field.canopy_heights import CanopyHeights
 from rodal.field.pairing import Pairing
 from rodal.glossary.terms import phrase
@@ -41,7 +42,8 @@ MOST_SHARE = 2.5
 STOUT_M2_HA = 30.0  # under the crowns of old open-grown oaks, however low they are
 SLACK_BELOW_M2_HA, SLACK_ABOVE_M2_HA = 0.25, 5.0
 LOWEST_CROWN_M, SCRUB_M = 1.5, 5.0
-MOST_RAISED = 2.0  # by a second witness, which thus never convicts alone
+MOST_RAISED = 2.0  # times the lower bound, by stems that are too few or too thin
+LEAST_EXCESS_OF_APEXES = 1.2  # over `apexes_per_stem`, to refuse a sheet for its few stems
 DOUBT = 1.4  # plots within this factor of a bound get a warning
 PLOT_SCATTER = 0.3  # of a plot's basal area about its canopy's; 0.26 in the Vercors' 15 m plots
 STANDARD_ERRORS = 2.0
@@ -72,7 +74,7 @@ def compare(
     """
     plots = pairing.plots[pairing.plots["used"]]
     stems = pairing.stems[pairing.stems["counted"]]
-    stems = stems.assign(section_m2=stems["represented"] * np.pi * (stems["dbh_cm"] / 200) ** 2)
+    stems = stems.assign(section_m2=stems["represented"] * basal_area_m2(stems["dbh_cm"]))
     crowns = candidates[["height_m", "crown_area_m2"]].iloc[pairing.apexes["apex"]]
     crowns = crowns.assign(plot=pairing.apexes["plot"].to_numpy())
 
@@ -167,36 +169,27 @@ def verdict(plots: pd.DataFrame, narrowed: float = 1.0) -> Verdict | None:
 
     With the bounds `narrowed`, it tells of a doubt and not of a contradiction.
     """
-    field, least, most, n_stems, n_sure, n_seen, stoutness, area_ha = (
-        plots[name].to_numpy(float)
-        for name in (
-            "field",
-            "least",
-            "most",
-            "n_stems",
-            "n_sure",
-            "n_seen",
-            "stoutness",
-            "area_ha",
-        )
-    )
+    field, least, most = (plots[name].to_numpy(float) for name in ("field", "least", "most"))
     # A plot with few trees gains or loses much with one of them, or with an error of position.
-    scatter = max(PLOT_SCATTER, 1.5 / np.sqrt(max(n_seen.mean(), 1)))
+    scatter = max(PLOT_SCATTER, 1.5 / np.sqrt(max(plots["n_seen"].mean(), 1)))
     by_chance = np.exp(STANDARD_ERRORS * scatter / np.sqrt(len(plots)))
     total = field.sum()
     if min(total / by_chance, total - _observed_margin(field, most)) > most.sum() / narrowed:
         return "too_much"
 
-    # Fewer stems than the canopy has trees, or stems too thin for it, are a second witness.
-    counted, measured = np.isfinite(n_stems), np.isfinite(stoutness)
-    apexes_to_stems = (n_sure[counted].sum() + 1) / (n_stems[counted].sum() + 1)
-    if narrowed > 1 and apexes_to_stems > by_chance:  # by itself, enough only for a doubt
+    counted = plots[plots["n_stems"].notna()]
+    apexes_to_stems = (counted["n_sure"].sum() + 1) / (counted["n_stems"].sum() + 1)
+    if narrowed > 1 and apexes_to_stems > by_chance:
         return "too_little"
-    witnesses = [1.0, apexes_to_stems]
-    if measured.any():
-        witnesses.append(stoutness[measured].mean() ** -2)
-    bound = least.sum() * min(max(witnesses), MOST_RAISED) * narrowed
-    total += SLACK_BELOW_M2_HA * area_ha.sum()
+    # A few great crowns may each give many apexes, but their stems then hold the usual basal area.
+    far_too_few = apexes_to_stems > max(by_chance, LEAST_EXCESS_OF_APEXES)
+    if far_too_few and len(counted) >= MIN_GROUP_PLOTS and total < plots["usual"].sum():
+        return "too_little"
+
+    # Fewer stems than the canopy has trees, or stems too thin for it, raise the lower bound.
+    raised = np.nanmax([1.0, apexes_to_stems, plots["stoutness"].mean() ** -2])
+    bound = least.sum() * min(raised, MOST_RAISED) * narrowed
+    total += SLACK_BELOW_M2_HA * plots["area_ha"].sum()
     if max(total * by_chance, total + _observed_margin(field, least)) < bound:
         return "too_little"
     return None
@@ -212,23 +205,37 @@ def _observed_margin(field: Floats, bound: Floats) -> float:
 
 def _judged(compared: pd.DataFrame, narrowed: float) -> Iterator[tuple[Verdict, dict[str, object]]]:
     """All the plots; else each stratum's and each design's, whose fault the rest may mask."""
-    groups = [compared] if len(compared) else []
-    for key in ("stratum", "design"):
-        parts = [plots for _, plots in compared.groupby(key)]
-        groups += [plots for plots in parts if MIN_GROUP_PLOTS <= len(plots) < len(compared)]
-    for plots in groups:
+    if compared.empty:
+        return
+    if found := verdict(compared, narrowed):
+        yield found, {"which": phrase("guard_all_plots"), **_figures(compared)}
+        return
+    groups = {
+        tuple(plots.index): plots  # a stratum with a design to itself is judged once
+        for key in ("stratum", "design")
+        for _, plots in compared.groupby(key)
+        if MIN_GROUP_PLOTS <= len(plots) < len(compared)
+    }
+    for plots in groups.values():
         if found := verdict(plots, narrowed):
-            per_ha = plots[["field", "usual"]].sum() / plots["area_ha"].sum()
-            if plots is compared:
-                yield found, {"which": phrase("guard_all_plots"), **per_ha}
-                return
-            yield found, {"which": phrase("guard_some_plots", names=plots["plot_id"]), **per_ha}
+            which = phrase("guard_some_plots", names=plots["plot_id"])
+            yield found, {"which": which, **_figures(plots)}
+
+
+def _figures(plots: pd.DataFrame) -> dict[str, float]:
+    """The basal areas per hectare."""
+    return dict(plots[["field", "usual"]].sum() / plots["area_ha"].sum())
 
 
 def contradictions(compared: pd.DataFrame) -> list[Notice]:
     """If there is any, the plots must not be used."""
     codes = {"too_little": "plots_hold_too_little", "too_much": "plots_hold_too_much"}
     return [notice(codes[found], None, **figures) for found, figures in _judged(compared, 1.0)]
+
+
+def overruled(compared: pd.DataFrame) -> list[Notice]:
+    """The same contradictions, where the user has asked for an estimate in spite of them."""
+    return [notice("plots_overruled", None, **figures) for _, figures in _judged(compared, 1.0)]
 
 
 def doubts(compared: pd.DataFrame) -> list[Notice]:

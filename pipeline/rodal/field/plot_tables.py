@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from rodal.allometry.flags import flags_from
+from rodal.field.campaign import basal_area_m2
 from rodal.field.detection import plot_counts
 from rodal.field.diameters import AppliedModel, held_out_dbh_cm
 from rodal.field.heights import MIN_HEIGHTS, fill_heights, known_heights, too_few_sapling_heights
@@ -57,7 +58,7 @@ def plots_table(pairing: Pairing) -> pd.DataFrame:
     listed = plots["design"] != "summary"
     compared = plots["placed"] | (counts["n_field"] > 0)
     stems_ha = stems["stems_ha"].mask(stems["beyond_rim"] | stems["dead"], 0.0)
-    basal_m2_ha = stems_ha * np.pi * (stems["dbh_cm"] / 200) ** 2
+    basal_m2_ha = stems_ha * basal_area_m2(stems["dbh_cm"])
     n_field = _by_plot(pairing, stems["count"] * stems["counted"]).round().astype("Int64")
     names = ["plot_id", "stand_id", "stratum", "x", "y", "design", "radius_m", "area_m2"]
     names += ["shift_x_m", "shift_y_m", "shift_m", "registration", "confidence_pct"]

@@ -12,6 +12,7 @@ import pandas as pd
 
 from rodal.allometry.species import find_species
 from rodal.allometry.stocks import Allometry
+from rodal.field.campaign import basal_area_m2
 from rodal.notices import Equation, Notice, notices_about
 
 SPREAD = 1.15
@@ -44,7 +45,7 @@ def reference_trees(plots: pd.DataFrame, allometry: Allometry) -> pd.DataFrame:
     dbh_cm = (SPREAD * mean_cm).where(mean_cm > 0, a * top_m**b)
     height_m = HEIGHT_SHARE * top_m
 
-    section_m2 = np.pi * (dbh_cm / 200) ** 2
+    section_m2 = basal_area_m2(dbh_cm)
     tree_m3 = allometry.stocks(species, dbh_cm, height_m)["vcc_m3"].set_axis(plots.index)
     tree_m3 = tree_m3.where(tree_m3 > 0, FORM_FACTOR * section_m2 * height_m)
     trees_ha = (basal_m2_ha / section_m2).fillna(volume_m3_ha / tree_m3)

@@ -4,11 +4,12 @@ import numpy as np
 import shapely
 
 from rodal.config.flight import Flight
+from rodal.estate.clipped_clouds import with_fringes
 from rodal.estate.handovers import Canopy
 from rodal.estate.placing import place_trees
 from rodal.estate.quality import flight_quality, noise_notices, obstacle_notices, sum_by_parcel
 from rodal.estate.squared_heights import gather_heights
-from rodal.inputs.maps.flown_stands import read_flown_stands
+from rodal.inputs.maps.flown_stands import flown_areas_ha, read_flown_stands
 from rodal.lidar.coverage import LAYERS
 from rodal.lidar.density import gather_density
 from rodal.notices import Notice
@@ -27,6 +28,8 @@ def run(flight: Flight) -> None:
     flown = shapely.union_all(np.concatenate([tile.flown for tile in tiles]))
     flown = shapely.simplify(shapely.normalize(flown), 0)  # no trace of where tiles met
     parcels, map_notices = read_flown_stands(flight, clouds.crs_wkt, flown)
+    flown = with_fringes(flown, parcels.geometry.to_numpy(), survey["pulses_m2"])
+    parcels["flown_ha"] = flown_areas_ha(parcels, flown)
     sums = sum_by_parcel(((tile.core, tile.coverage) for tile in tiles), parcels)
     parcels["cover_pct"] = (100 * sums["covered_m2"] / sums["flown_m2"]).round(2)
     grids = ((tile.core, dict(zip(LAYERS, tile.coverage, strict=True))) for tile in tiles)

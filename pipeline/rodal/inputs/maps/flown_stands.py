@@ -14,6 +14,11 @@ from rodal.inputs.maps.stands import M2_PER_HA, extent, read_areas, read_stands,
 from rodal.notices import Notice, notice
 
 
+def flown_areas_ha(parcels: gpd.GeoDataFrame, flown: shapely.Geometry) -> pd.Series:
+    flown_ha = shapely.area(shapely.intersection(parcels.geometry.to_numpy(), flown)) / M2_PER_HA
+    return parcels["area_ha"].clip(upper=flown_ha)
+
+
 def read_flown_stands(
     flight: Flight, crs_wkt: str, flown: shapely.Geometry
 ) -> tuple[gpd.GeoDataFrame, list[Notice]]:
@@ -25,9 +30,8 @@ def read_flown_stands(
         table = pd.DataFrame([row | {"age_years": np.nan, "area_ha": area.area / M2_PER_HA}])
         parcels = gpd.GeoDataFrame(table, geometry=polygonal(np.array([area])), crs=crs_wkt)
         notices = [*notices, notice("no_stand_map")]
-    flown_ha = shapely.area(shapely.intersection(parcels.geometry.to_numpy(), flown)) / M2_PER_HA
-    parcels["flown_ha"] = np.minimum(flown_ha, parcels["area_ha"])
-    if flown_ha.sum() > 0:
+    parcels["flown_ha"] = flown_areas_ha(parcels, flown)
+    if parcels["flown_ha"].sum() > 0:
         return parcels, notices
     if flight.stands is None:
         raise InputError(problem("exclusion_covers_flight", str(flight.exclude)))

@@ -17,6 +17,8 @@ _DBH_LIMITS_CM = (0, 10, 20, 30, 40, 60, 1000)
 _OUTCOMES = {
     "found": ("circle", "#1f78d1"),
     "missed": ("triangle", "#e8412c"),
+    "tallied": ("circle", "#e69f00"),
+    "sample_tree": ("star", "#2a9d5c"),
     "dead": ("square", "#333333"),
     "": ("diamond", UNKNOWN),
 }

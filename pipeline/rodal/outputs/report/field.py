@@ -1,8 +1,9 @@
 """The sections that rest on the field plots: detection, diameter models and uncertainty."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from rodal.outputs.delivery import Delivery
 from rodal.outputs.report.blocks import MOST_CHARTS, Block, Paragraph, charts_left_out
@@ -15,6 +16,10 @@ _PLOTS = (
     "plot_id", "stand_id", "registration", "shift_m", "n_field", "n_found", "n_false",
     "co2_field_t_ha", "co2_lidar_t_ha",
 )  # fmt: skip
+_TALLIES = (
+    "plot_id", "stand_id", "design", "radius_m", "n_field", "stems_field_ha",
+    "basal_area_field_m2_ha", "co2_field_t_ha", "squared_height_m2",
+)  # fmt: skip
 _FIT = (
     "model_id", "pooling", "n_trees", "n_plots", "adjusted_r2", "rmse_cm", "rmse_pct", "bias_cm",
     "efficiency",
@@ -24,6 +29,10 @@ _ERRORS = (
     "combined_error_pct", "plots_only_error_pct", "precision_gain_pct", "more_plots_needed",
 )  # fmt: skip
 _METHODS = ("stratum", "estimator", "n_plots", "n_clusters", "slope_basis")
+
+
+def _filled(table: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    return [name for name in columns if name in table and table[name].notna().any()]
 
 
 def detection(delivery: Delivery) -> Iterator[Block]:
@@ -43,8 +52,15 @@ def detection(delivery: Delivery) -> Iterator[Block]:
 
 def plots(delivery: Delivery) -> Iterator[Block]:
     glossary = delivery.glossary
-    yield Paragraph(glossary.say("plots_intro"))
-    yield table_of("plots", delivery.results["plots"], _PLOTS, glossary, caption="")
+    table = delivery.results["plots"]
+    if (table["registration"] == "not_placed").all():
+        intro, columns = "tallies_intro", _TALLIES
+    else:
+        intro, columns = "plots_intro", _PLOTS
+    if "co2_field_t_ha" not in table:
+        intro, columns = "refused_plots_intro", _TALLIES
+    yield Paragraph(glossary.say(intro))
+    yield table_of("plots", table, _filled(table, columns), glossary, caption="")
 
 
 def models(delivery: Delivery) -> Iterator[Block]:
@@ -52,11 +68,16 @@ def models(delivery: Delivery) -> Iterator[Block]:
     if not delivery.has("diameter_models"):
         yield Paragraph(glossary.say("no_models"))
         return
-    yield Paragraph(glossary.say("models_intro"))
     fitted = results["diameter_models"]
+    scaled = fitted["dbh_source"] == "scaled"
+    if not scaled.all():
+        yield Paragraph(glossary.say("models_intro"))
+    if scaled.any():
+        names = ", ".join(fitted["model_id"][scaled])
+        yield Paragraph(glossary.say("scaled_models_intro", models=names))
     if delivery.has("field_trees"):
         yield from _observed_against_predicted(delivery)
-    yield table_of("diameter_models", fitted, _FIT, glossary)
+    yield table_of("diameter_models", fitted, _filled(fitted, _FIT), glossary)
     strata = () if fitted["stratum"].equals(fitted["species"]) else ("stratum",)
     columns = ("model_id", *strata, "species", "formula", "fitted_range")
     yield table_of(
@@ -106,7 +127,7 @@ def uncertainty(delivery: Delivery) -> Iterator[Block]:
 
 def _methods(delivery: Delivery) -> Iterator[Block]:
     glossary, strata = delivery.glossary, delivery.results["strata"]
-    columns = [name for name in _METHODS if strata[name].notna().any()]
+    columns = _filled(strata, _METHODS)
     yield table_of("strata", strata, columns, glossary, None, glossary.say("estimators_caption"))
     fitted, charts = strata.dropna(subset="slope_basis"), []
     plots = delivery.results["plots"].dropna(subset="co2_field_t_ha")
