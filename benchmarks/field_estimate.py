@@ -1,11 +1,11 @@
 """Bias, coverage and width of the estimate, over many campaigns.
 
     python benchmarks/field_estimate.py simulated FOLDER [--gnss-m 5] [--tally]
-    python benchmarks/field_estimate.py lysva FOLDER [--data ../shared/data]
-    python benchmarks/field_estimate.py vercors FOLDER [--data ../shared/data] [--pulses 1.5]
+    python benchmarks/field_estimate.py lysva FOLDER
+    python benchmarks/field_estimate.py vercors FOLDER [--pulses 1.5]
 
 The clouds go through `rodal run` once, into FOLDER; empty it when the detector changes. Real data
-is read in place.
+is read in place from ../shared/data.
 
 Each simulated or Lysva campaign writes its sheets and takes the whole inventory, under `auto`. Both
 estimators are then called on the CO₂ of its `plots` layer, and one of them must give what `auto`
@@ -17,8 +17,6 @@ which campaigns are drawn; the first of each design is also taken whole, and mus
 """
 
 import argparse
-import subprocess
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,8 +25,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-import yaml
-from real_plots import DATA, thin
+from real_plots import DATA, real_forest, run_to_canopy
 
 from rodal.config.flight import Flight
 from rodal.estate.handovers import Canopy
@@ -38,7 +35,6 @@ from rodal.estimators.precision import half_width
 from rodal.estimators.ratio import plots_alone
 from rodal.estimators.totals import MASS, Totals, estimate_totals, precision_table
 from rodal.inputs.inventory import load_allometry
-from rodal.inputs.settings.configuration import load_flight
 from rodal.outputs.simulated_cloud import write_simulated_cloud
 from rodal.results import Results
 from rodal.simulate.campaign import Crew, measure, random_centres
@@ -47,7 +43,6 @@ from rodal.simulate.forest import Planting, plant
 from rodal.simulate.sample import CRS, SOUTH_M, WEST_M
 from rodal.simulate.scene import Scene
 from rodal.stages.inventory import take_inventory
-from rodal.work.store import load_canopy
 
 LYSVA_SPECIES = {
     "Spruce": "Picea abies", "Birch": "Betula spp.", "Fir": "Abies spp.",
@@ -73,20 +68,11 @@ class Forest:
     margin_m: float = 0.0  # that it keeps between a plot's centre and the stratum's edge
 
 
-def detect(folder: Path, trees: pd.DataFrame, **settings: object) -> Forest:
-    folder.mkdir(parents=True, exist_ok=True)
-    configuration = folder / "flight.yaml"
-    configuration.write_text(yaml.safe_dump(settings, allow_unicode=True), encoding="utf-8")
-    command = [sys.executable, "-m", "rodal", "run", str(configuration), "--until", "canopy"]
-    if not (folder / "results" / ".rodal" / "canopy").exists():
-        run = subprocess.run(command, capture_output=True, encoding="utf-8")
-        if run.returncode:
-            sys.exit(run.stderr)
-    flight = load_flight(configuration)
+def with_truth(flight: Flight, canopy: Canopy, trees: pd.DataFrame) -> Forest:
     trees = trees[trees["dbh_cm"] >= Crew().min_dbh_cm].reset_index(drop=True)
     stocks = load_allometry(flight).stocks(trees["species"], trees["dbh_cm"], trees["height_m"])
     truth = trees.assign(co2_t=stocks["co2_kg"] / 1000, vcc_m3=stocks["vcc_m3"], n_trees=1)
-    return Forest(flight, load_canopy(flight.work / "canopy"), truth)
+    return Forest(flight, canopy, truth)
 
 
 def simulated_estate(folder: Path, seed: int) -> Forest:
@@ -120,39 +106,17 @@ def simulated_estate(folder: Path, seed: int) -> Forest:
             geometry=[shapely.box(*p.bounds_m) for p in plantings],
             crs=CRS,
         ).to_file(folder / "stands.gpkg")
-    return detect(folder, trees, clouds="cloud.laz", stands="stands.gpkg", province="Cáceres")
+    settings = {"clouds": "cloud.laz", "stands": "stands.gpkg", "province": "Cáceres"}
+    return with_truth(*run_to_canopy(folder, **settings), trees)
 
 
-def lysva(folder: Path, data: Path) -> Forest:
+def lysva(folder: Path) -> Forest:
     """Most heights were never measured, so there is no true volume to compare with."""
-    trees = pd.read_csv(data / "trees.csv")
-    trees = trees.assign(species=trees["species"].map(LYSVA_SPECIES), stand_id="4")
-    forest = detect(
-        folder,
-        trees,
-        clouds=str(data / "plot_04.copc.laz"),
-        crs="EPSG:32640",
-        stands=str(data / "boundary.geojson"),
-        stands_columns={"stand_id": "plot"},
-        species="Picea abies",
-    )
+    real = real_forest(folder, "lysva_plot04")
+    trees = real.trees.assign(species=real.trees["species"].map(LYSVA_SPECIES), stand_id="1")
+    forest = with_truth(real.flight, real.canopy, trees)
     forest.trees["vcc_m3"] = np.nan
     return forest
-
-
-def vercors(folder: Path, data: Path, pulses_m2: float | None) -> Forest:
-    """One stand made of all 64 plots, whose every stem was measured."""
-    folder.mkdir(parents=True, exist_ok=True)
-    boundary = gpd.read_file(data / "boundary.geojson")
-    cloud = data / "cloud.laz"
-    if pulses_m2:
-        cloud = folder / "thin.laz"
-        if not cloud.exists():
-            thin(data / "cloud.laz", cloud, pulses_m2 * boundary.area.sum())
-    if not (folder / "stands.gpkg").exists():
-        boundary.dissolve()[["geometry"]].assign(stand_id="A").to_file(folder / "stands.gpkg")
-    trees = pd.read_csv(data / "trees.csv").assign(stand_id="A")
-    return detect(folder, trees, clouds=str(cloud), stands="stands.gpkg", species="Abies alba")
 
 
 def inventory(forest: Forest, plots: pd.DataFrame, stems: pd.DataFrame) -> Results:
@@ -279,16 +243,17 @@ def redrawn_scores(forest: Forest, taken: list[Results], n_plots: int, n: int) -
             yield from (labels | row for row in scored_totals(totals, plots, true_t))
 
 
-def tally_scores(forest: Forest, data: Path, n_campaigns: int, n_plots: int) -> Iterator[Row]:
+def tally_scores(forest: Forest, n_campaigns: int, n_plots: int) -> Iterator[Row]:
     """Tallies without positions: plots drawn one by one, and then as whole clusters."""
-    sheet = pd.read_csv(data / "plots.csv")
+    sheet = pd.read_csv(DATA / "vercors" / "plots.csv")
     stems = forest.trees[["plot_id", "species", "dbh_cm", "height_m"]]
     census = inventory(forest, sheet, stems)
-    stand, every = census["stands"].iloc[0], census["plots"].set_index("plot_id")
-    ground = Ground(np.array([stand.flown_ha]), np.array([stand.squared_height_m2]), np.array([0]))
-    # The estimate is of the flown area, and a thin cloud does not quite reach the plots' rims.
-    print(f"Flown: {100 * stand.flown_ha / stand.area_ha:.1f} % of the plots' area.")
-    true_t = forest.trees["co2_t"].sum() * stand.flown_ha / stand.area_ha
+    stands, every = census["stands"], census["plots"].set_index("plot_id")
+    flown_ha, squared_m2 = stands[["flown_ha", "squared_height_m2"]].to_numpy(float).T
+    ground = Ground(flown_ha, squared_m2, np.arange(len(stands)))
+    every["stand"] = pd.Index(stands["stand_id"]).get_indexer(every["stand_id"])
+    print(f"Flown: {100 * flown_ha.sum() / stands['area_ha'].sum():.1f} % of the plots' area.")
+    true_t = forest.trees["co2_t"].sum()
     clusters = sheet["cluster"].unique()
     for seed in range(n_campaigns):
         rng = np.random.default_rng(seed)
@@ -319,13 +284,13 @@ def tally_scores(forest: Forest, data: Path, n_campaigns: int, n_plots: int) -> 
 def from_prepared(
     plots: pd.DataFrame, clusters: pd.Series, ground: Ground
 ) -> tuple[float, float, float]:
-    """The area-based total of one stand, its half-width, and that of the plots alone."""
+    """The area-based total, its half-width, and that of the plots alone."""
     y, x, inside_pct, area_m2 = (
         plots[name].to_numpy(float)
         for name in ("co2_field_t_ha", "squared_height_m2", "inside_pct", "area_m2")
     )
     area_ha, cluster = area_m2 / 1e4, cluster_numbers(clusters)
-    sample = CanopySample(y, x, inside_pct / 100, area_ha, 0 * cluster, cluster)
+    sample = CanopySample(y, x, inside_pct / 100, area_ha, plots["stand"].to_numpy(), cluster)
     found, _ = estimate_by_area(sample, ground, pooled_trend([sample], MASS))
     sums = np.bincount(cluster, y * area_ha), np.bincount(cluster, area_ha)
     _, alone_variance = plots_alone(*sums, ground.area_ha.sum())
@@ -340,7 +305,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("forest", choices=list(CAMPAIGNS_AND_PLOTS))
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--data", type=Path, default=DATA, help="holds vercors and lysva_plot04")
+    parser.add_argument("--seed", type=int, default=0, help="of the first simulated campaign")
     parser.add_argument("--campaigns", type=int)
     parser.add_argument("--redraws", type=int, default=0, help="more campaigns from those plots")
     parser.add_argument("--plots", type=int, help="per stratum")
@@ -351,19 +316,16 @@ def main() -> None:
     parser.add_argument("--pulses", type=float, help="thin the Vercors to so many per m²")
     asked = parser.parse_args()
     folder = asked.folder.resolve()
-    data = asked.data.resolve() / ("lysva_plot04" if asked.forest == "lysva" else "vercors")
-    if asked.forest != "simulated" and not data.exists():
-        sys.exit(f"{data} is absent.")
     n_campaigns, n_plots = CAMPAIGNS_AND_PLOTS[asked.forest]
     n_campaigns, n_plots = asked.campaigns or n_campaigns, asked.plots or n_plots
 
     if asked.forest == "vercors":
-        name = f"vercors_{asked.pulses:g}" if asked.pulses else "vercors"
-        forest = vercors(folder / name, data, asked.pulses)
-        rows = list(tally_scores(forest, data, n_campaigns, n_plots))
+        real = real_forest(folder, "vercors", asked.pulses)
+        forest = with_truth(real.flight, real.canopy, real.trees)
+        rows = list(tally_scores(forest, n_campaigns, n_plots))
     else:
         if asked.forest == "lysva":
-            forests = [lysva(folder / "lysva", data)]
+            forests = [lysva(folder)]
             crew = Crew(asked.gnss_m, calliper_cm=0, hypsometer_share=0, heights_share=1)
         else:
             forests = [simulated_estate(folder / f"estate{n}", n) for n in range(ESTATES)]
@@ -374,7 +336,7 @@ def main() -> None:
                 forest.unsampled = tuple(forest.canopy.parcels["stand_id"].sort_values()[1::2])
         rows = []
         for first, forest in enumerate(forests):
-            seeds = range(first, n_campaigns, len(forests))
+            seeds = range(asked.seed + first, asked.seed + n_campaigns, len(forests))
             taken = [campaign(forest, crew, n_plots, seed, asked.tally) for seed in seeds]
             rows += [row for results in taken for row in scores(forest, results)]
             rows += redrawn_scores(forest, taken, n_plots, asked.redraws // len(forests))

@@ -8,8 +8,6 @@ of single plots that get a warning. The real forests are read in place from ../s
 """
 
 import argparse
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -19,7 +17,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from real_plots import DATA, real_forest
+from real_plots import DATA, real_forest, run_to_canopy
 
 from rodal.allometry.stocks import Allometry
 from rodal.config.field import FieldSettings
@@ -35,7 +33,6 @@ from rodal.simulate.flight import Sensor, fly
 from rodal.simulate.forest import Planting, plant
 from rodal.simulate.sample import CRS, SOUTH_M, WEST_M
 from rodal.simulate.scene import Scene
-from rodal.work.store import load_canopy
 
 SIZES, DRAWS = (3, 6, 16), 100
 CREW = Crew(gnss_m=3, calliper_cm=0, hypsometer_share=0)
@@ -112,17 +109,14 @@ def simulated_cases(folder: Path) -> Iterator[Case]:
         for west, (name, planting) in zip(wests_m, SIMULATED.items(), strict=True)
     ]
     trees, outlines = plant(plantings), [shapely.box(*p.bounds_m) for p in plantings]
-    if not (folder / "results" / ".rodal" / "canopy").exists():
+    if not (folder / "stands.gpkg").exists():
         folder.mkdir(parents=True, exist_ok=True)
         scene = Scene(shapely.union_all(outlines).buffer(5).bounds, trees, shrubs_ha=200)
         returns = fly(scene, Sensor(pulses_m2=15), 0)
         write_simulated_cloud(returns, folder / "cloud.laz", (WEST_M, SOUTH_M), CRS)
         stands = [{"stand_id": p.stand_id, "species": p.species} for p in plantings]
         gpd.GeoDataFrame(stands, geometry=outlines, crs=CRS).to_file(folder / "stands.gpkg")
-        (folder / "flight.yaml").write_text("{clouds: cloud.laz, stands: stands.gpkg}")
-        command = [sys.executable, "-m", "rodal", "run", folder / "flight.yaml"]
-        subprocess.run([*command, "--until", "canopy"], check=True, capture_output=True)
-    canopy = load_canopy(folder / "results" / ".rodal" / "canopy")
+    _, canopy = run_to_canopy(folder, clouds="cloud.laz", stands="stands.gpkg")
     for planting, outline in zip(plantings, outlines, strict=True):
         centres = random_centres(outline.buffer(-13), 30, np.random.default_rng(0))
         campaign = visit(trees, centres, [replace(TALLY, radius_m=13)], CREW)

@@ -47,27 +47,36 @@ def thin(source: Path, target: Path, pulses: float) -> None:
     cloud.write(target)
 
 
+def run_to_canopy(folder: Path, **settings: object) -> tuple[Flight, Canopy]:
+    """Through `rodal run`, unless the folder already holds the canopy."""
+    folder.mkdir(parents=True, exist_ok=True)
+    configuration = folder / "flight.yaml"
+    configuration.write_text(yaml.safe_dump(settings, allow_unicode=True), encoding="utf-8")
+    if not (folder / "results" / ".rodal" / "canopy").exists():
+        command = [sys.executable, "-m", "rodal", "run", str(configuration), "--until", "canopy"]
+        run = subprocess.run(command, capture_output=True, encoding="utf-8")
+        if run.returncode:
+            sys.exit(run.stderr)
+    flight = load_flight(configuration)
+    return flight, load_canopy(flight.work / "canopy")
+
+
 def real_forest(folder: Path, name: str, pulses_m2: float | None = None) -> RealForest:
-    """With `pulses_m2`, from a cloud thinned to that density."""
+    """Each polygon of its boundary is a stand. With `pulses_m2`, the cloud is thinned to that."""
     if not (DATA / name).exists():
         sys.exit(f"{DATA / name} is absent.")
     folder = folder / (f"{name}_{pulses_m2:g}" if pulses_m2 else name)
     folder.mkdir(parents=True, exist_ok=True)
     cloud, crs, species = FORESTS[name]
     boundary = gpd.read_file(DATA / name / "boundary.geojson")
-    configuration = folder / "flight.yaml"
-    if not (folder / "results" / ".rodal" / "canopy").exists():
-        clouds = DATA / name / cloud
-        if pulses_m2:
-            thin(clouds, folder / "thin.laz", pulses_m2 * boundary.area.sum())
-            clouds = folder / "thin.laz"
-        boundary.dissolve()[["geometry"]].assign(stand_id="A").to_file(folder / "stands.gpkg")
-        settings = {"clouds": str(clouds), "crs": crs, "stands": "stands.gpkg", "species": species}
-        configuration.write_text(yaml.safe_dump(settings), encoding="utf-8")
-        command = [sys.executable, "-m", "rodal", "run", str(configuration), "--cores", "1"]
-        run = subprocess.run([*command, "--until", "canopy"], capture_output=True, text=True)
-        if run.returncode:
-            sys.exit(run.stderr)
-    flight = load_flight(configuration)
-    trees = pd.read_csv(DATA / name / "trees.csv")
-    return RealForest(flight, load_canopy(flight.work / "canopy"), trees, boundary)
+    clouds, stands = DATA / name / cloud, folder / "stands.gpkg"
+    if pulses_m2:
+        whole, clouds = clouds, folder / "thin.laz"
+        if not clouds.exists():
+            thin(whole, clouds, pulses_m2 * boundary.area.sum())
+    if not stands.exists():
+        boundary[["geometry"]].assign(stand_id=boundary.index + 1).to_file(stands)
+    flight, canopy = run_to_canopy(
+        folder, clouds=str(clouds), crs=crs, stands=stands.name, species=species
+    )
+    return RealForest(flight, canopy, pd.read_csv(DATA / name / "trees.csv"), boundary)
