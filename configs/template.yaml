@@ -151,6 +151,8 @@ clouds: [flight/*.laz]
 #  required_found_pct: 90.0
   ## What happens when fewer are found.
 #  on_shortfall: warning
+  ## When the plots contradict the flight; `warning` gives an estimate all the same.
+#  on_contradiction: refuse
   ## Form of the diameter models; `none` fits none and leaves diameters to `diameter`.
 #  form: auto
   ## Predictors of the diameter models; empty chooses them by leave-one-plot-out error.

@@ -76,8 +76,9 @@ def test_too_few_stems_are_refused_unless_they_hold_the_usual_basal_area(
     assert codes(results) & {*REFUSALS, "plots_doubtful"} == {code}
 
 
-def test_a_user_who_overrules_the_guard_gets_an_estimate_headed_by_a_warning(forest, sound):
-    results = forest.surveyed(with_stems(sound, sound.stems[::10]), on_contradiction="warning")
+def test_an_overruled_guard_still_warns(forest, sound):
+    field = {"on_contradiction": "warning"}
+    results = forest.surveyed(with_stems(sound, sound.stems[::10]), **field)
     assert results.notices[0].code == "plots_overruled" and not codes(results) & REFUSALS
     assert results["estate"]["n_plots"].item() == 10
 

@@ -301,8 +301,6 @@ FIELD = [
          becomes(True), PLOTS, PINNED),
     # A sixth of the pines are under others, so fewer than the usual 90 % are found.
     Case("field.on_shortfall", "error", refused(pines("co2_t")), becomes(True), PLOTS),
-    Case("field.on_contradiction", "warning", cell("inventory", "estate", "calibrated"),
-         becomes(True), TALLY),
     Case("field.form", "log", cell("inventory", "diameter_models", "form"), becomes("log"), PLOTS,
          PINNED),
     Case("field.predictors", ["p50_m"], model_predictors, becomes(["p50_m"]), PLOTS, PINNED),
@@ -583,6 +581,7 @@ CASES = [*FLIGHT, *ALLOMETRY, *FIELD, *PLAN, *ROTATION, *PLANTATION, *ACCOUNTS, 
 
 # Settings that take a whole run to show, or that have no other valid value, and their tests.
 ELSEWHERE = {
+    "field.on_contradiction": "estate/test_plot_guard.py::test_an_overruled_guard_still_warns",
     "version": "settings/test_every_setting.py::test_another_version_is_refused",
     "tiles.keep_scratch": "workflow/test_reruns.py::test_scratch_is_kept_on_request",
     "export.cloud": "workflow/test_cloud_export.py::test_points_get_their_class_height_and_tree",
