@@ -55,7 +55,7 @@ def compare(case: Path) -> list[str]:
         f"{100 * (trees['co2_kg'].sum() / twins['co2_kg'].sum() - 1):+.1f} %",
         f"{trees['height_m'].max() - twins['height_m'].max():+.1f} m",
         f"{len(trees)} for {len(twins)}",
-        str(trees["flags"].str.contains("ground_unseen|like_scrub").sum()),
+        str(trees["flags"].str.contains("ground_unseen|like_scrub|like_mist").sum()),
         ", ".join(sorted(codes)),
     ]
 

@@ -1,4 +1,4 @@
-"""Trees that the cloud leaves in doubt: over unseen ground, or with the look of scrub."""
+"""Trees that the cloud leaves in doubt: over unseen ground, or with the look of scrub or mist."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from rodal.allometry.flags import add_flag, has_flag
 from rodal.estate.handovers import Inventory
 from rodal.lidar.arrays import Mask
 from rodal.natural_order import natural_order
-from rodal.notices import Notice, notice
+from rodal.notices import Notice, notice, notices_about
 
 # All judgements. The clean clouds of docs/accuracy.md have under 3 % of their trees so flagged.
 UNSEEN_MATTERS_PCT = 5.0  # of a stand's trees or of its CO₂
@@ -25,13 +25,17 @@ PLANTED_SPREAD = 0.2
 
 
 def with_doubtful_trees_told(inventory: Inventory) -> Inventory:
-    """Add `ground_unseen_co2_pct` to the stands, and the notices about both kinds of tree."""
+    """Add `ground_unseen_co2_pct` to the stands, and the notices about each kind of tree."""
     trees, stands = _with_whole_stands_flagged(inventory), inventory["stands"].copy()
     unseen = has_flag(trees["flags"], "ground_unseen")
     shares = _shares_pct(trees, unseen)
     share_pct = stands["stand_id"].map(shares["co2"]).astype(float).round(2)
     stands.insert(stands.columns.get_loc("flags"), "ground_unseen_co2_pct", share_pct)
-    notices = [*_unseen_notices(trees, unseen, shares), *_scrub_notices(trees)]
+    notices = [
+        *_unseen_notices(trees, unseen, shares),
+        *_mist_notices(trees),
+        *_scrub_notices(trees),
+    ]
     return inventory.adding(notices, trees=trees, stands=stands)
 
 
@@ -43,7 +47,12 @@ def _with_whole_stands_flagged(inventory: Inventory) -> pd.DataFrame:
     groundless = quality["stand_id"][quality["on_plants_pct"] >= GROUNDLESS_PCT]
     if groundless.empty:
         return trees
-    flags = add_flag(trees["flags"], trees["stand_id"].isin(groundless), "ground_unseen")
+    return with_flag(trees, trees["stand_id"].isin(groundless).to_numpy(), "ground_unseen")
+
+
+def with_flag(trees: pd.DataFrame, which: Mask, code: str) -> pd.DataFrame:
+    """The column `flags` keeps its type: a large estate holds it as categories."""
+    flags = add_flag(trees["flags"], which, code)
     is_coded = isinstance(trees["flags"].dtype, pd.CategoricalDtype)
     return trees.assign(flags=pd.Series(flags, trees.index, "category" if is_coded else "str"))
 
@@ -69,24 +78,29 @@ def _unseen_notices(trees: pd.DataFrame, unseen: Mask, shares: pd.DataFrame) -> 
     return [told if matters.any() else replace(told, level="note")]
 
 
+def _mist_notices(trees: pd.DataFrame) -> list[Notice]:
+    stand_ids = trees["stand_id"][has_flag(trees["flags"], "like_mist")]
+    names = sorted(set(stand_ids), key=natural_order)
+    return notices_about("mist_counted", names, count=len(stand_ids))
+
+
 def _scrub_notices(trees: pd.DataFrame) -> list[Notice]:
     bushy = has_flag(trees["flags"], "like_scrub")
     shares = _shares_pct(trees, bushy)
     much = (shares["trees"] >= MUCH_SCRUB_PCT) & (shares["co2"] >= SCRUB_CO2_PCT)
+    scrubby = shares.index[much | (shares["trees"] >= MOST_SCRUB_PCT)]
     notices = []
-    for stand_id in sorted(
-        shares.index[much | (shares["trees"] >= MOST_SCRUB_PCT)], key=natural_order
-    ):
+    for stand_id in sorted(scrubby, key=natural_order):
         bushes = trees.loc[bushy & (trees["stand_id"] == stand_id), ["x", "y", "height_m"]]
         if len(bushes) >= FEWEST_BUSHES and not _in_rows(bushes):
+            over_all_m = int(bushes["height_m"].max()) + 1  # a whole number reads the same in YAML
             notices.append(
                 notice(
                     "scrub_counted",
                     stand_id,
                     count=len(bushes),
                     trees_pct=shares["trees"][stand_id],
-                    height_m=int(bushes["height_m"].max())
-                    + 1,  # a whole number reads the same in YAML
+                    height_m=over_all_m,
                 )
             )
     return notices

@@ -19,7 +19,12 @@ from rodal.lidar.windows import WINDOWS
 
 FRINGE_M = 30.0  # trees this near a stand are kept, for the plots on its edge
 MEASURES = ("x", "y", "ground_m", "height_m", "crown_area_m2", "crown_diameter_m", *STATISTICS)
-_FLAGS = {"flight_edge": "at_edge", "ground_unseen": "ground_unseen", "like_scrub": "like_scrub"}
+_FLAGS = {
+    "flight_edge": "at_edge",
+    "ground_unseen": "ground_unseen",
+    "like_scrub": "like_scrub",
+    "like_mist": "like_mist",
+}
 
 
 def place_trees(

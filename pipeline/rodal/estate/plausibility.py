@@ -12,6 +12,7 @@ import pandas as pd
 
 from rodal.allometry.flags import add_flag
 from rodal.allometry.species import species_called
+from rodal.estate.doubtful_trees import with_flag
 from rodal.estate.handovers import Inventory
 from rodal.glossary.terms import phrase
 from rodal.natural_order import natural_order
@@ -106,9 +107,7 @@ def _judged_trees(trees: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
                 names=sorted(set(trees["stand_id"][doubted]), key=natural_order),
             )
         )
-        flags = pd.Series(add_flag(trees["flags"], doubted, code), trees.index, dtype="str")
-        is_coded = isinstance(trees["flags"].dtype, pd.CategoricalDtype)
-        trees = trees.assign(flags=flags.astype("category") if is_coded else flags)
+        trees = with_flag(trees, doubted, code)
     return trees, notices
 
 

@@ -15,6 +15,8 @@ Keys = NDArray[np.uint64]
 Mask = NDArray[np.bool_]
 
 KERNEL_SIGMAS = 2.5  # a judgement: a Gaussian is cut where its weight has fallen to 4 %
+# 2⁶⁴ over the golden ratio. Multiplying by it scatters numbers evenly, and can be undone.
+SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
 def run_starts(values: Integers) -> Integers:

@@ -12,7 +12,18 @@ from numpy.typing import NDArray
 
 from rodal.array_types import Floats
 from rodal.lidar import packing
-from rodal.lidar.arrays import Integers, Keys, Mask, box_sums, pooled, ranges, summed, swept
+from rodal.lidar.arrays import (
+    SCRAMBLE,
+    Integers,
+    Keys,
+    Mask,
+    box_sums,
+    pooled,
+    ranges,
+    repeated,
+    summed,
+    swept,
+)
 from rodal.lidar.columns import Columns
 from rodal.lidar.terrain import sample
 
@@ -46,12 +57,16 @@ QUITE_SHAPELESS = 0.93
 MOST_CLUMPING = 1.25
 # A thin crown may be so too, but some of its returns follow another in their pulse.
 MOST_LATER_SHARE = 0.02
-# Over open woodland it takes many returns and a gap. Over bare ground nearly all must also be
-# from pulses that met nothing before and went on.
+# Over open woodland it takes many returns, and a gap. Without one, they must be single returns
+# among trees with a share of later ones: a real crown stops some pulses and lets others on.
+# Over bare ground nearly all must be from pulses that met nothing before and went on.
 MANY_RETURNS = 120
 WOODLAND_SHARE = 0.1
 GAP_M = 3.0
+TREES_LATER_SHARE = 0.05
 PASSED_SHARE = 0.97
+# Single returns that nothing else tells from crowns are doubted, in so many of nine cells.
+FEWEST_DOUBTED_CELLS = 4
 # A body thins out for so many cells round what is recognised. There a cell is spared, as a crown's,
 # if it has enough returns above the waist (also as a share of the usual), and they have a shape.
 FRINGE_CELLS = 3
@@ -59,8 +74,6 @@ FEWEST_IN_CROWN = 12
 CROWN_SHARE = 0.25
 CROWN_SHAPELESS = 0.5
 CROWN_CLUMPING = 1.6
-
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, which scatters numbers evenly
 
 
 @dataclass(frozen=True)
@@ -87,51 +100,85 @@ class _Bodies:
     crown: Mask  # of the cell alone
 
 
-def without_mist(columns: Columns, pulses_m2: float) -> Columns:
-    """Drop the shapeless bodies that float over the forest, the highest first."""
+def without_mist(columns: Columns, pulses_m2: float) -> tuple[Columns, Floats]:
+    """Drop the shapeless bodies that float over the forest, the highest first.
+
+    Also a grid of CELL_M: the level above which a body was kept that may be mist, or infinite.
+    """
     cell_m = CELL_M if pulses_m2 >= SMALL_CELL_PULSES_M2 else 2 * CELL_M
     for _ in range(PASSES):
-        ceiling_m = _ceiling_m(columns, pulses_m2, cell_m)
+        ceiling_m, doubted_m = _levels_m(columns, pulses_m2, cell_m)
         if np.isinf(ceiling_m).all():
             break
         columns = columns.below(columns.read(ceiling_m, cell_m))
-    return columns
+    return columns, repeated(doubted_m, round(cell_m / CELL_M))
 
 
-def _ceiling_m(columns: Columns, pulses_m2: float, cell_m: float) -> Floats:
-    """A grid of the level above which all is false; infinite where there is no body."""
+def _levels_m(columns: Columns, pulses_m2: float, cell_m: float) -> tuple[Floats, Floats]:
+    """Grids of the levels above which all is false, and is in doubt; infinite without a body."""
     waists = _find_waists(columns, cell_m)
     # The waist under a crown must not mix that crown with the mist beside it.
     level_m = swept(waists.level_m, 1, np.maximum)
-    over_canopy = waists.tree_share >= CANOPY_SHARE
-    over_woodland = waists.tree_share >= WOODLAND_SHARE
-    asked = over_woodland | (waists.gap_m >= GAP_M)
+    asked = (waists.tree_share >= WOODLAND_SHARE) | (waists.gap_m >= GAP_M)
     level_m[~swept(asked, 1, np.logical_or)] = np.inf
     bodies = _describe(columns, level_m, waists.base_m, pulses_m2, cell_m)
+    false, doubted = (asked & found for found in _judge(bodies, waists, columns, cell_m))
+    ceiling_m, doubted_m = (_with_fringe(waists.level_m, found) for found in (false, doubted))
+    if not false.any():
+        return ceiling_m, doubted_m
+    crown = _describe(columns, ceiling_m, waists.base_m, pulses_m2, cell_m).crown
+    return np.where(crown & ~false, np.inf, ceiling_m), doubted_m
+
+
+def _with_fringe(level_m: Floats, body: Mask) -> Floats:
+    """The level in and round a body; infinite elsewhere."""
+    level_m = np.where(body, level_m, -np.inf)
+    for _ in range(FRINGE_CELLS):
+        level_m = np.where(np.isinf(level_m), swept(level_m, 1, np.maximum), level_m)
+    return np.where(np.isinf(level_m), np.inf, level_m)
+
+
+def _judge(bodies: _Bodies, waists: _Waists, columns: Columns, cell_m: float) -> tuple[Mask, Mask]:
+    """The bodies that are false, and those that may as well be leafless crowns.
+
+    The nearer a body is to the trees, and the fewer they are, the more evidence it takes.
+    """
+    possible = (bodies.shapelessness >= SHAPELESS) & (bodies.count >= FEWEST_RETURNS)
+    possible &= bodies.light >= LEAST_LIGHT
+    high = bodies.height_m >= HIGH_M
+    if cell_m > CELL_M:  # so thin a cloud shows no shapes
+        possible &= high
 
     shallow = bodies.later_share <= MOST_LATER_SHARE
-    many = bodies.count >= MANY_RETURNS
-    clear_of_woodland = over_woodland & shallow & (waists.gap_m >= GAP_M)
-    mist = over_canopy & shallow
-    mist |= many & (clear_of_woodland | (bodies.passed_share >= PASSED_SHARE))
-    mist &= (bodies.shapelessness >= QUITE_SHAPELESS) & (bodies.clumping <= MOST_CLUMPING)
-    aloft = over_canopy | clear_of_woodland | (bodies.height_m >= HIGH_M)
-    aloft &= waists.gap_m >= WIDE_GAP_M
-    false = mist | aloft
-    if cell_m > CELL_M:  # so thin a cloud shows no shapes
-        false &= bodies.height_m >= HIGH_M
-    false &= bodies.light >= LEAST_LIGHT
-    false &= (bodies.shapelessness >= SHAPELESS) & (bodies.count >= FEWEST_RETURNS)
-    false &= asked
-    if not false.any():
-        return np.full(false.shape, np.inf)
+    over_canopy = waists.tree_share >= CANOPY_SHARE
+    over_woodland = shallow & (waists.tree_share >= WOODLAND_SHARE)
+    aloft = (waists.gap_m >= WIDE_GAP_M) & (over_canopy | over_woodland | high)
 
-    ceiling_m = np.where(false, waists.level_m, -np.inf)
-    for _ in range(FRINGE_CELLS):
-        ceiling_m = np.where(np.isinf(ceiling_m), swept(ceiling_m, 1, np.maximum), ceiling_m)
-    ceiling_m[np.isinf(ceiling_m)] = np.inf
-    crown = _describe(columns, ceiling_m, waists.base_m, pulses_m2, cell_m).crown
-    return np.where(crown & ~false, np.inf, ceiling_m)
+    uniform = possible & (bodies.shapelessness >= QUITE_SHAPELESS)
+    uniform &= bodies.clumping <= MOST_CLUMPING
+    large = uniform & (bodies.count >= MANY_RETURNS)
+    single = large & shallow & (bodies.passed_share <= MOST_LATER_SHARE)
+    unlike_trees = waists.gap_m >= GAP_M
+    if single.any():  # seldom, and it reads every column
+        unlike_trees |= single & (_later_share_of_trees(columns, cell_m) >= TREES_LATER_SHARE)
+    mist = uniform & over_canopy & shallow
+    mist |= large & over_woodland & unlike_trees
+    mist |= large & (bodies.passed_share >= PASSED_SHARE)
+    false = mist | (possible & aloft)
+    doubted = single & ~false
+    return false, doubted & (box_sums(1 * doubted, 1) >= FEWEST_DOUBTED_CELLS)
+
+
+def _later_share_of_trees(columns: Columns, cell_m: float) -> Floats:
+    """Of the columns that end in a tree, round each cell, those that end in a later return.
+
+    Where there are none, the scanner may not number its returns, and crowns would pass for mist.
+    """
+    lowest_m = columns.grid(columns.bottom_m, cell_m, np.minimum)
+    in_tree = columns.bottom_m > columns.read(lowest_m, cell_m) + TREE_M
+    later = in_tree & (packing.return_numbers(columns.keys[columns.start]) > 1)
+    n_later, n_in_trees = (box_sums(columns.total(which, cell_m), 2) for which in (later, in_tree))
+    return np.asarray(n_later / np.maximum(n_in_trees, FEWEST_RETURNS))
 
 
 def _profiles(columns: Columns, base_m: Floats, flown: Mask, cell_m: float) -> Integers:
@@ -194,7 +241,10 @@ def _find_waists(columns: Columns, cell_m: float) -> _Waists:
 def _above(
     columns: Columns, level_m: Floats, cell_m: float
 ) -> tuple[Integers, Keys, Integers, Integers]:
-    """The columns that pass the level, a sample of their keys above it, and its and their sizes."""
+    """The columns that pass the level, and a sample of their keys above it.
+
+    Then, for each of those columns, how many keys were sampled and how many there are.
+    """
     which = np.flatnonzero(columns.top_m > columns.read(level_m, cell_m))
     cell = columns.cells(cell_m)[which]
     first = columns.first_at(which, level_m.ravel()[cell])
@@ -202,7 +252,7 @@ def _above(
     in_cell = summed(cell, whole_sizes, level_m.size)
     step = np.maximum(in_cell // DESCRIBED_RETURNS, 1).astype(np.intp)[cell]
     # Where each column's sample begins follows from its keys, so that every tile takes the same.
-    skipped = (columns.keys[first.clip(max=len(columns.keys) - 1)] >> packing.Z_SHIFT) * _GOLDEN
+    skipped = (columns.keys[first.clip(max=len(columns.keys) - 1)] >> packing.Z_SHIFT) * SCRAMBLE
     skipped = (skipped >> np.uint64(40)).astype(np.intp) % step
     sizes = (whole_sizes - skipped + step - 1) // step
     index = np.repeat(first + skipped, sizes) + np.repeat(step, sizes) * ranges(0 * sizes, sizes)

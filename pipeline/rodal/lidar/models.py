@@ -43,6 +43,7 @@ class Models:
     top_m: Floats  # elevation of the highest return from a plant or the ground, or -inf
     roofs_m: Floats  # the same from classified buildings and bridges
     wires_m: Floats  # on a 1 m grid, the lowest return taken for a wire, or inf
+    mist_m: Floats  # on the grid of `mist`, the level above which some may be left, or inf
     filtered: Mask  # where the supplier's ground class ran out and the filter took over
     false_returns: Integers  # two grids of blocks: those dropped from the air, and from underground
 
@@ -67,7 +68,7 @@ def build_models(
     columns = stack(window, _natural(blocks, built, recipe.trust_line_classes), room)
     structures = stack(window, built, sum(len(keys) for _, keys in built))
     roofs_m = structures.grid(structures.top_m, cell_m, np.maximum)
-    columns, wires_m, above, below = noise.clean(columns, recipe)
+    columns, wires_m, mist_m, above, below = noise.clean(columns, recipe)
     found, filtered = _find_ground(columns, recipe, classifier)
     if recipe.ground_method == "normalised":
         terrain_m = np.zeros(window.shape(cell_m), np.float32)
@@ -77,9 +78,10 @@ def build_models(
         terrain_m = terrain_model(found, window, cell_m)
         terrain_m = (np.rint(terrain_m * STEPS_PER_M) / STEPS_PER_M).astype(np.float32)
 
-    above += columns.returns_by_block()
+    n_at_any_height = columns.returns_by_block()
     columns = columns.below(columns.read(terrain_m, cell_m) + TALLEST_M)
-    false_returns = np.stack([above - columns.returns_by_block(), below])
+    above += n_at_any_height - columns.returns_by_block()
+    false_returns = np.stack([above, below])
     occupied = np.isfinite(roofs_m)
     occupied.ravel()[columns.cells(cell_m)] = True
     flown = surfaces.flown_cells(occupied, cell_m, recipe.pulses_m2)
@@ -98,6 +100,7 @@ def build_models(
         top_m,
         roofs_m,
         wires_m,
+        mist_m,
         filtered,
         false_returns,
     )

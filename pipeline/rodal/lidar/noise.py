@@ -12,7 +12,7 @@ from rodal.lidar.arrays import Integers, pooled, repeated, shifted
 from rodal.lidar.columns import Columns
 from rodal.lidar.mist import without_mist
 from rodal.lidar.recipe import Recipe
-from rodal.lidar.scatter import without_scatter
+from rodal.lidar.scatter import without_scatter, without_stragglers
 from rodal.lidar.underground import without_underground
 from rodal.lidar.voxels import Voxels
 from rodal.lidar.wires import without_wires
@@ -47,6 +47,7 @@ _RING = _HALF_RING + [(-row, -column) for row, column in _HALF_RING]
 class Cleaned(NamedTuple):
     columns: Columns
     wires_m: Floats  # on a 1 m grid, the lowest return taken for a wire, or inf
+    mist_m: Floats  # on the grid of `mist`, the level above which some may be left, or inf
     above: Integers  # a grid of blocks: how many false returns were dropped from the air
     below: Integers  # and from under the ground
 
@@ -54,19 +55,21 @@ class Cleaned(NamedTuple):
 def clean(columns: Columns, recipe: Recipe) -> Cleaned:
     """Drop every kind of false return, and the wires, which are not counted among them."""
     pulses_m2 = recipe.pulses_m2
-    at_first = columns.returns_by_block()
-    if recipe.ground_method != "normalised":  # first, as heights in the air are from the lowest
+    has_terrain = recipe.ground_method != "normalised"
+    n_at_first = columns.returns_by_block()
+    if has_terrain:  # first, as heights in the air are from the lowest returns
         columns = without_underground(columns, pulses_m2)
-    grounded = columns.returns_by_block()
-    columns = without_high_noise(without_mist(columns, pulses_m2), pulses_m2)
-    above = grounded - columns.returns_by_block()
+    n_over_ground = columns.returns_by_block()
+    cleared, mist_m = without_mist(columns, pulses_m2)
+    columns = without_high_noise(without_stragglers(cleared, columns, pulses_m2), pulses_m2)
+    above = n_over_ground - columns.returns_by_block()
+    below = n_at_first - n_over_ground
     columns, wires_m = without_wires(columns, pulses_m2)
-    below = at_first - grounded
-    if recipe.ground_method != "normalised":
-        below += columns.returns_by_block()
+    if has_terrain:
+        n_with_pits = columns.returns_by_block()
         columns = without_low_noise(columns, recipe.ground_cell_m)
-        below -= columns.returns_by_block()
-    return Cleaned(columns, wires_m, above, below)
+        below += n_with_pits - columns.returns_by_block()
+    return Cleaned(columns, wires_m, mist_m, above, below)
 
 
 def without_high_noise(columns: Columns, pulses_m2: float) -> Columns:

@@ -32,6 +32,9 @@ MOST_COMPANY = 1.0  # denser scatter cannot be told from foliage
 TOP_CELL_M = 1.0  # only the highest top in each is asked,
 LOWEST_TOP_M = 2.0  # if it is this far above the returns beside it
 PASSES = 4
+# Mist that ended this near over what is left has also left stragglers, taken to be this dense.
+NEAR_MIST_M = 5.0
+STRAGGLERS_M3 = 0.05
 UNDER_TOP_M = 0.002  # geometry: just under a return, whose elevation is in millimetres
 
 
@@ -51,6 +54,18 @@ def without_scatter(columns: Columns, whole: Columns, pulses_m2: float, cube_m: 
         columns = columns.below(np.where(noisy, ceiling_m, np.inf))
         scatter_m3 = np.maximum(scatter_m3, _scatter_m3(columns, whole))
     return _without_lone_tops(columns, scatter_m3, pulses_m2)
+
+
+def without_stragglers(columns: Columns, whole: Columns, pulses_m2: float) -> Columns:
+    """`columns` are the `whole` less its mist, whose thin underside may reach into the crowns."""
+    if columns is whole:
+        return columns
+    mist = whole.take(whole.tops_lost_in(columns))
+    underside_m = swept(mist.grid(mist.top_m, CELL_M, np.minimum), 1, np.minimum)
+    near = columns.grid(columns.top_m, CELL_M, np.maximum) > underside_m - NEAR_MIST_M
+    if not near.any():
+        return columns
+    return _without_lone_tops(columns, STRAGGLERS_M3 * near, pulses_m2)
 
 
 def _scatter_m3(columns: Columns, whole: Columns) -> Floats:

@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import NDArray
 
 from rodal.array_types import Floats
-from rodal.lidar import surfaces
+from rodal.lidar import mist, surfaces
 from rodal.lidar.arrays import Integers, pooled, repeated, swept
 from rodal.lidar.columns import Window
 from rodal.lidar.coverage import CELL_M as COVERAGE_CELL_M
@@ -75,9 +75,9 @@ def process_tile(
     footing = judge_footing(models, recipe)
     tables = [some.table for some in found]
     trees = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-    row = (trees["y"] - window.south * BLOCK_M) // COVERAGE_CELL_M
-    column = (trees["x"] - window.west * BLOCK_M) // COVERAGE_CELL_M
-    trees["ground_unseen"] = footing.unseen[row.astype(np.intp), column.astype(np.intp)]
+    trees["ground_unseen"] = footing.unseen[_cells_of(trees, window, COVERAGE_CELL_M)]
+    mist_m = models.mist_m[_cells_of(trees, window, mist.CELL_M)]
+    trees["like_mist"] = trees["ground_m"] + trees["height_m"] > mist_m
     flown = pooled(models.flown, factor, np.logical_or)[core.within(window, cell_m)]
     return ProcessedTile(
         rasters_m=_rasters_m(models, core),
@@ -88,6 +88,13 @@ def process_tile(
         n_obstacles=n_obstacles,
         false_by_block=models.false_returns[:, *core.within(window, BLOCK_M)],
     )
+
+
+def _cells_of(trees: Table, window: Window, cell_m: float) -> tuple[Integers, Integers]:
+    """Each stem's row and column in a grid of the window."""
+    row = (trees["y"] - window.south * BLOCK_M) // cell_m
+    column = (trees["x"] - window.west * BLOCK_M) // cell_m
+    return row.astype(np.intp), column.astype(np.intp)
 
 
 def _rasters_m(models: Models, core: Window) -> Floats:

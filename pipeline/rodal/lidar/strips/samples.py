@@ -9,7 +9,7 @@ import numpy as np
 
 from rodal.array_types import Floats
 from rodal.lidar import packing
-from rodal.lidar.arrays import Integers, Keys, Mask, run_starts, swept
+from rodal.lidar.arrays import SCRAMBLE, Integers, Keys, Mask, run_starts, swept
 from rodal.lidar.packing import BLOCK_M
 from rodal.lidar.strips.origins import Block, Origins, block_place
 
@@ -24,8 +24,7 @@ COVER_CELL_M = 4
 LEAST_OVERLAP_M2 = 64
 REPEATED_SHARE = 0.5
 
-_SCRAMBLE = 0x9E3779B97F4A7C15  # odd, so that multiplying by it can be undone
-_UNSCRAMBLE = pow(_SCRAMBLE, -1, 2**64)
+_UNSCRAMBLE = np.uint64(pow(int(SCRAMBLE), -1, 2**64))
 
 
 class Sample(NamedTuple):
@@ -57,7 +56,7 @@ class Sampler:
     def _sample(self, block: int, group: int) -> Sample:
         keys, origins, lengths = self._read(*block_place(block))
         tickets = _lowest_tickets(keys[np.repeat(self._group_of(origins) == group, lengths)])
-        keys = np.asarray(tickets * np.uint64(_UNSCRAMBLE) << packing.PLACE_SHIFT, np.uint64)
+        keys = np.asarray(tickets * _UNSCRAMBLE << packing.PLACE_SHIFT, np.uint64)
         xyz_m = np.array(packing.positions_mm(keys), np.float32) / 1000
         solid = _solid(xyz_m)
         xyz_m = xyz_m.compress(solid, axis=1)
@@ -90,8 +89,8 @@ class Sampler:
 
 def shuffled(blocks: Origins) -> Integers:
     """An order that spreads over the flight, and follows from each block's place alone."""
-    tickets = blocks.view(np.uint64) * np.uint64(_SCRAMBLE)
-    return np.argsort((tickets ^ tickets >> 32) * np.uint64(_SCRAMBLE), kind="stable")
+    tickets = blocks.view(np.uint64) * SCRAMBLE
+    return np.argsort((tickets ^ tickets >> 32) * SCRAMBLE, kind="stable")
 
 
 def meetings(blocks: Origins, groups: Integers) -> Iterator[tuple[int, int, int]]:
@@ -137,7 +136,7 @@ def moved(xyz_m: Floats, shift_m: Floats) -> Floats:
 
 def _lowest_tickets(keys: Keys) -> Keys:
     """A lottery of positions, which repeated points do not change."""
-    tickets = (keys >> packing.PLACE_SHIFT) * np.uint64(_SCRAMBLE)
+    tickets = (keys >> packing.PLACE_SHIFT) * SCRAMBLE
     share = 1.2 * SAMPLE_POINTS / max(len(keys), 1)
     while True:
         drawn = np.sort(tickets if share >= 1 else tickets[tickets < np.uint64(share * 2**64)])

@@ -27,6 +27,9 @@ ROUGHEST_M = 0.6
 LEAST_STEP_M = 1.0
 STEADY_SHARE = 0.75  # of the stations; a bank or a cliff does not follow a seam for so long
 STEADY_WITHIN = 0.3  # of the step
+TOPS_FOLLOW_SHARE = 0.4  # of the ground's step must show in the treetops
+FIT_ROUNDS = 4
+HALF_WEIGHT_M = 0.3  # a return this far above the fitted ground counts half
 
 
 class Contact(NamedTuple):
@@ -77,7 +80,7 @@ def measure_seam(sampler: Sampler, contacts: Iterable[Contact], raised_m: float 
         return Seam(-step_m, False)
     steady = np.mean(np.abs(steps_m / step_m - 1) <= STEADY_WITHIN) >= STEADY_SHARE
     # Where one side saw only crowns, its floor steps up and the treetops do not.
-    tops_follow = np.median(top_steps_m) / step_m > 0.4
+    tops_follow = np.median(top_steps_m) / step_m > TOPS_FOLLOW_SHARE
     return Seam(-step_m, bool(abs(step_m) > TALLEST_FOREST_M or (steady and tops_follow)))
 
 
@@ -86,6 +89,8 @@ def _stations(sampler: Sampler, contact: Contact) -> list[tuple[float, float]] |
     north, east = block_place(contact.second_block - contact.first_block)
     corner_m = np.array([[east], [north], [0]]) * BLOCK_M
     first_m = _floor_and_top(sampler, contact.first_block, contact.first, contact.second)
+    if first_m.size == 0:  # as is usual where strips overlap; it saves drawing a sample
+        return None
     second_m = _floor_and_top(sampler, contact.second_block, contact.second, contact.first)
     second_m[:3] += corner_m
     apart_m = np.hypot(*(first_m[:2, :, None] - second_m[:2, None, :]))
@@ -127,9 +132,9 @@ def _steps_m(first_m: Floats, second_m: Floats) -> tuple[float, float] | None:
     is_second = np.arange(len(x_m)) >= first_m.shape[1]
     design = np.column_stack([x_m, y_m, ~is_second, is_second])
     weights = np.ones(len(x_m))
-    for _ in range(4):
+    for _ in range(FIT_ROUNDS):
         fitted = np.linalg.lstsq(design * weights[:, None], z_m * weights)[0]
-        weights = 1 / (1 + np.maximum(z_m - design @ fitted, 0) / 0.3)
+        weights = 1 / (1 + np.maximum(z_m - design @ fitted, 0) / HALF_WEIGHT_M)
     misses_m = np.abs(z_m - design @ fitted)
     roughness_m = max(np.median(misses_m[is_second]), np.median(misses_m[~is_second]))
     if roughness_m > ROUGHEST_M and abs(fitted[3] - fitted[2]) < TALLEST_FOREST_M:

@@ -27,10 +27,18 @@ FOLLOWING_M = 0.5
 TALLEST_FOREST_M = 120
 GROSS_SHARE = 0.3  # of the squares
 FEET_PER_M = 1 / 0.3048
+STRETCH_TOLERANCE = 0.7  # of the ratio of two depths, from FEET_PER_M
+FEET_TOLERANCE_M = 1
+LEAST_STRETCHED_M = 2  # a shallower square shows no ratio
 AT_ZERO_M = 0.12
+MOST_SHARE, FEW_SHARE = 0.7, 0.3  # of the floor at zero, or of the squares
+OUTLIER_SDS, OUTLIER_MARGIN_M = 4, 0.05  # a block further from the others is left out
 PATCH_ERROR_M = 0.01  # what more points in one block would not remove
 LARGEST_ERROR_M = 0.04  # any more, and the lowest returns are hardly the ground
+LEAST_SPREAD_M = 0.005
+# These two are the usual constants of robust statistics, for normal errors.
 MAD_TO_SD = 1.4826
+BIWEIGHT_SDS = 4.685
 
 Fault = Literal["step", "units", "normalised"]
 
@@ -68,7 +76,8 @@ def measure_up(patches: Sequence[Patch], across_m: Floats) -> Up:
     precisions = 1 / (errors_m**2 + PATCH_ERROR_M**2)
     middle_m = np.quantile(steps_m, 0.5, weights=precisions, method="inverted_cdf")
     spread_m = MAD_TO_SD * np.median(np.abs(steps_m - middle_m))
-    weights = precisions * (np.abs(steps_m - middle_m) <= 4 * (spread_m + errors_m) + 0.05)
+    allowed_m = OUTLIER_SDS * (spread_m + errors_m) + OUTLIER_MARGIN_M
+    weights = precisions * (np.abs(steps_m - middle_m) <= allowed_m)
     step_m = float(np.average(steps_m, weights=weights))
 
     excess_m2 = np.average((steps_m - step_m) ** 2 - (3 * errors_m) ** 2, weights=precisions)
@@ -140,20 +149,23 @@ def _gross(comparisons: Sequence[_Comparison]) -> Up | None:
     enough = max(FEWEST_SQUARES, GROSS_SHARE * len(steps_m))
 
     for metres, feet in ((0, 1), (1, 0)):
-        stretched = np.abs(depths_m[feet] / np.maximum(depths_m[metres], 0.1) - FEET_PER_M) < 0.7
-        raised = np.abs(bottoms_m[feet] / FEET_PER_M - bottoms_m[metres]) < 1
-        if (stretched & raised & (depths_m[metres] > 2)).sum() >= enough:
+        ratio = depths_m[feet] / np.maximum(depths_m[metres], LEAST_STRETCHED_M)
+        stretched = np.abs(ratio - FEET_PER_M) < STRETCH_TOLERANCE
+        stretched &= depths_m[metres] > LEAST_STRETCHED_M
+        raised = np.abs(bottoms_m[feet] / FEET_PER_M - bottoms_m[metres]) < FEET_TOLERANCE_M
+        if (stretched & raised).sum() >= enough:
             return Up(-step_m, 0.0, fault="units")
     at_zero = np.median([found.at_zero for found in comparisons], axis=0)
     parallel = np.abs(steps_m - step_m) <= PARALLEL_M
     alike = _alike(depths_m)
-    if at_zero.max() > 0.7 and at_zero.min() < 0.3 and alike.mean() > 0.5 > parallel.mean():
+    only_one_at_zero = at_zero.max() > MOST_SHARE and at_zero.min() < FEW_SHARE
+    if only_one_at_zero and alike.mean() > 0.5 and parallel.mean() < 0.5:
         return Up(-step_m, 0.0, fault="normalised")
 
     # Mist with an id of its own may be as deep as the forest, but does not follow the ground.
     following = np.abs(steps_m - step_m) <= FOLLOWING_M
     alike &= following & (following.mean() >= 0.5)
-    same_ground = alike | (np.abs(steps_m) > TALLEST_FOREST_M) | (parallel.mean() > 0.7)
+    same_ground = alike | (np.abs(steps_m) > TALLEST_FOREST_M) | (parallel.mean() > MOST_SHARE)
     far = same_ground & (np.abs(steps_m) > LARGEST_SHIFT_M)
     if far.sum() >= enough:
         return Up(-float(np.median(steps_m[far])), 0.0, fault="step")
@@ -163,8 +175,8 @@ def _gross(comparisons: Sequence[_Comparison]) -> Up | None:
 def _centre(values_m: Floats) -> tuple[float, float]:
     """Tukey's biweight mean and its standard error."""
     centre_m = float(np.median(values_m))
-    spread_m = max(MAD_TO_SD * float(np.median(np.abs(values_m - centre_m))), 0.005)
+    spread_m = max(MAD_TO_SD * float(np.median(np.abs(values_m - centre_m))), LEAST_SPREAD_M)
     for _ in range(3):
-        weights = np.maximum(1 - ((values_m - centre_m) / (4.685 * spread_m)) ** 2, 0) ** 2
+        weights = np.maximum(1 - ((values_m - centre_m) / (BIWEIGHT_SDS * spread_m)) ** 2, 0) ** 2
         centre_m = float(np.average(values_m, weights=weights))
     return centre_m, spread_m / float(np.sqrt(weights.sum()))
