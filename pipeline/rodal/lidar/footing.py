@@ -31,12 +31,20 @@ STEEP = 0.5  # rise over run
 PATCH_CELLS = 6  # of the 25 round it must be so too
 THIN_SHARES = ((1.2, 0.7), (3.0, 0.45))
 FEWEST_ON_TERRAIN = 4
+# But what stops so many pulses in 100 m², lets none on and is no rougher, is overgrown ground.
+FIRM_RETURNS = 50
+FIRM_ROUGH_M = 0.2
 SPREAD_CELLS = 3  # how far a doubt spreads on weaker signs
 SURROUNDED_CELLS = 7  # a place is doubted with most of what is this near it
 SURROUNDED_SHARE = 0.5
 WIDELY_PASSED_SHARE = 0.005  # over that radius, fewer pulses that went on are a doubt too
 FEWEST_WIDELY = 3
 CLOSED_CELLS = 3  # gaps of twice this between doubted places are doubted too
+# Where every pulse has one return, trees this near such a patch are doubted too.
+UNNUMBERED_CELLS = 6
+# Such a cloud shows a surface alone if under this share of its columns are this deep.
+DEEP_COLUMN_M = 3.0
+DEEP_COLUMN_SHARE = 0.01
 
 
 class Footing(NamedTuple):
@@ -56,7 +64,7 @@ def judge_footing(models: "Models", recipe: Recipe) -> Footing:
     on_terrain = np.flatnonzero(height_m < GROUND_LAYER_M)
     cells = columns.cells(CELL_M)
 
-    def total(which: Mask | Integers) -> Floats:
+    def total(which: Mask | Integers | slice) -> Floats:
         sums = np.bincount(cells[which], minlength=shape[0] * shape[1])
         return sums.reshape(shape).astype(np.float64)
 
@@ -75,18 +83,30 @@ def judge_footing(models: "Models", recipe: Recipe) -> Footing:
     for up_to_m, share in THIN_SHARES:
         thick &= count < share * nearby(total(height_m < up_to_m))
     roughness_m, slope = _relief(models)
-    rough = nearby(in_cell * roughness_m) > (ROUGH_M if scale == 1 else THIN_CLOUD_ROUGH_M) * count
+    total_roughness_m = nearby(in_cell * roughness_m)
+    rough = total_roughness_m > (ROUGH_M if scale == 1 else THIN_CLOUD_ROUGH_M) * count
     steep = nearby(in_cell * slope) > STEEP * count
     broken = thick & (rough | steep)
+    unnumbered, widely_passed = np.zeros((2, *shape), bool)
+    if scale == 1:  # a thin cloud's terrain takes in some low plants anyway
+        enough = (WIDELY_PASSED_SHARE * box_sums(in_cell, SURROUNDED_CELLS)).clip(FEWEST_WIDELY)
+        widely_passed = box_sums(passed_in_cell, SURROUNDED_CELLS) >= enough
+        multiple = packing.numbers_of_returns(columns.keys[columns.start]) > 1
+        unnumbered = ~swept(total(multiple) > 0, UNNUMBERED_CELLS, np.logical_or)
+        firm = (count >= FIRM_RETURNS) & (total_roughness_m < FIRM_ROUGH_M * count)
+        broken &= ~firm | unnumbered | widely_passed
+    if (unnumbered & rough & steep).any():
+        # The terrain may follow a closed surface all the way, and then nothing stands on it.
+        deep = nearby(total(columns.top_m - columns.bottom_m > DEEP_COLUMN_M))
+        surface_alone = unnumbered & (deep < DEEP_COLUMN_SHARE * nearby(total(slice(None))))
+        broken |= surface_alone & rough & steep
     if recipe.ground_method == "existing":  # a supplier's ground may be rough, and still be ground
         broken &= models.filtered
-    on_plants |= broken & (box_sums(1 * broken, RADIUS_CELLS) >= PATCH_CELLS)
+    broken &= box_sums(1 * broken, RADIUS_CELLS) >= PATCH_CELLS
+    on_plants |= broken
     # Beside a place in doubt, either sign is enough.
     suspect = thick | (passed > 0)
-    if scale == 1:  # a thin cloud's terrain takes in some low plants anyway
-        widely_passed = box_sums(passed_in_cell, SURROUNDED_CELLS)
-        enough = WIDELY_PASSED_SHARE * box_sums(in_cell, SURROUNDED_CELLS)
-        on_plants |= suspect & (widely_passed >= np.maximum(enough, FEWEST_WIDELY))
+    on_plants |= suspect & widely_passed
     # Judged before the doubt spreads, so that nothing beyond a tile's margin has a say.
     flown = pooled(models.flown, round(CELL_M / models.cell_m), np.logical_or)
     doubted = box_sums(1 * (on_plants & flown), SURROUNDED_CELLS)
@@ -98,7 +118,8 @@ def judge_footing(models: "Models", recipe: Recipe) -> Footing:
     near = swept(on_plants, CLOSED_CELLS, np.logical_or)
     on_plants = swept(near | ~flown, CLOSED_CELLS - 1, np.logical_and) & near | surrounded
     far = ~swept(in_cell > 0, scale * FAR_CELLS, np.logical_or)
-    return Footing(on_plants, on_plants | far)
+    beside_broken = unnumbered & swept(broken, UNNUMBERED_CELLS, np.logical_or)
+    return Footing(on_plants, on_plants | far | beside_broken)
 
 
 def _relief(models: "Models") -> tuple[Floats, Floats]:
