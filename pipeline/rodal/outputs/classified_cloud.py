@@ -28,6 +28,7 @@ from rodal.lidar.terrain import sample
 SCALE_M = 0.001
 SQUARE_MM = 64_000
 MARGIN_M = 2
+BANK_CELLS = 2  # a judgement: the terrain model spreads a sheer bank over about this radius
 CARRIED = (
     *("intensity", "return_number", "number_of_returns", "gps_time", "point_source_id"),
     *("user_data", "withheld", "synthetic", "key_point", "overlap", "scanner_channel"),
@@ -61,34 +62,38 @@ class Labeller:
     ) -> tuple[NDArray[np.uint8], NDArray[np.float32], NDArray[np.uint32]]:
         """Each point's class, height and tree."""
         cell_m, count = self.recipe.cell_m, len(points.x_mm)
-        heights, tree = np.empty((3, count), np.float32), np.empty(count, np.uint32)
+        heights, tree = np.empty((4, count), np.float32), np.empty(count, np.uint32)
         row, column = points.y_mm // SQUARE_MM, points.x_mm // SQUARE_MM
         order = np.lexsort((column, row))
         for group in np.split(order, run_starts(row[order] * 2**32 + column[order])[1:]):
             south, west = int(row[group[0]]), int(column[group[0]])
-            (terrain, canopy, surface), crowns = self.square(south, west)
+            (terrain, canopy, surface, foot), crowns = self.square(south, west)
             x = (points.x_mm[group] - west * SQUARE_MM) / 1000 + MARGIN_M
             y = (points.y_mm[group] - south * SQUARE_MM) / 1000 + MARGIN_M
             cell = (y / cell_m).astype(int), (x / cell_m).astype(int)
             ground_m = sample(terrain, cell_m, x, y)
             ground_m = np.where(np.isnan(ground_m), terrain[cell], ground_m)
             z_m = points.z_mm[group] / 1000
-            heights[:, group] = z_m - ground_m, canopy[cell], surface[cell] - ground_m
+            heights[:3, group] = z_m - ground_m, canopy[cell], surface[cell] - ground_m
+            heights[3, group] = foot[cell] - ground_m
             tree[group] = crowns[cell]
         lines = self.recipe.trust_line_classes
-        found = classes.classify(points.classification, heights[0], heights[1], heights[2], lines)
+        height_m, canopy_m, surface_m, foot_m = heights
+        # The real foot of a bank lies under the model, but not under the terrain beside it.
+        judged_m = np.where((height_m < 0) & (height_m >= foot_m), 0, height_m)
+        found = classes.classify(points.classification, judged_m, canopy_m, surface_m, lines)
         excluded = np.isin(points.classification, EXCLUDED_CLASSES)
         found[excluded] = points.classification[excluded]
         tree[(found < classes.LOW_PLANT) | (found > classes.HIGH_PLANT)] = 0
-        return found, heights[0], tree
+        return found, height_m, tree
 
     def _square(self, south: int, west: int) -> tuple[Floats, Integers]:
-        """The three models and the crowns' numbers, with rows running north."""
+        """The three models, the lowest terrain nearby, and the crowns' numbers. Rows run north."""
         cell_m, side_m = self.recipe.cell_m, SQUARE_MM / 1000 + 2 * MARGIN_M
         left, bottom = (n * SQUARE_MM / 1000 - MARGIN_M for n in (west, south))
         side = round(side_m / cell_m)
-        grids = np.full((3, side, side), np.nan, np.float32)
-        for grid, model in zip(grids, self.models, strict=True):
+        grids = np.full((4, side, side), np.nan, np.float32)
+        for grid, model in zip(grids[:3], self.models, strict=True):
             column, row = (round(v) for v in ~model.transform @ (left, bottom + side_m))
             rows = slice(max(row, 0), min(row + side, model.height))
             columns = slice(max(column, 0), min(column + side, model.width))
@@ -96,7 +101,8 @@ class Labeller:
                 part = model.read(1, window=windows.Window.from_slices(rows, columns), masked=True)
                 place = grid[::-1][rows.start - row :, columns.start - column :]
                 place[: part.shape[0], : part.shape[1]] = part.filled(np.nan)
-        grids[1], grids[2] = (swept(grid, 1, np.fmax) for grid in grids[1:])
+        grids[1], grids[2] = (swept(grid, 1, np.fmax) for grid in grids[1:3])
+        grids[3] = swept(grids[0], BANK_CELLS, np.fmin)
         crowns = np.zeros((side, side), np.uint32)
         offset_m = np.maximum(
             np.abs(self.x - left - side_m / 2), np.abs(self.y - bottom - side_m / 2)
