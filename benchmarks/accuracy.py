@@ -108,6 +108,10 @@ def score_all(folder: Path) -> None:
     for name, peers in GRID_AND_LASR_F1.items():
         result = score.score_trees(apexes(run(folder, name))[:, :2], DATA / name)
         print(f"trees {name}:", *(f"{k} {v:.3f}" for k, v in result.items()), "grid, lasR:", peers)
+    x, y, height_m = apexes(run(folder, "vercors")).T
+    found = gpd.GeoDataFrame({"height_m": height_m}, geometry=gpd.points_from_xy(x, y))
+    result = score.score_plots(found, DATA / "vercors")
+    print("plots vercors:", *(f"{name} {value:.3f}" for name, value in result.items()))
 
     for wiped in (False, True):
         name = "spain_catalonia_overlap"

@@ -1,10 +1,12 @@
 """Simulated faults, each against its clean twin: false returns, unseen ground and scrub."""
 
 import geopandas as gpd
+import laspy
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from scipy.spatial import KDTree
 
 from rodal.allometry.flags import has_flag
 from rodal.config.flight import Flight
@@ -13,6 +15,7 @@ from rodal.simulate import terrain
 from rodal.simulate.flight import Returns, Sensor
 from rodal.simulate.forest import Planting, plant
 from rodal.simulate.scene import Scene
+from rodal.stages import cloud, inventory
 from rodal.stages.inventory import take_inventory
 
 BOUNDS = (0, 0, 60, 60)
@@ -73,7 +76,7 @@ def twin(process, returns):
 
 def test_the_clean_twin_draws_no_alarm(twin):
     codes = {notice.code for notice in twin.notices}
-    assert not codes & {"trees_ground_unseen", "terrain_on_plants", "scrub_counted"}
+    assert not codes & {"trees_ground_unseen", "terrain_on_plants", "scrub_counted", "mist_counted"}
     assert twin["stands"]["ground_unseen_co2_pct"].tolist() == [0]
 
 
@@ -84,6 +87,32 @@ def test_false_returns_leave_the_twins_stock(process, returns, twin, fault):
     assert found["trees"]["co2_kg"].sum() == pytest.approx(twin["trees"]["co2_kg"].sum(), rel=0.03)
     assert found["trees"]["height_m"].max() < twin["trees"]["height_m"].max() + 3
     assert told(found, "false_returns")
+
+
+@pytest.fixture(scope="module")
+def woodland(scan):
+    """Clean, and with mist that reaches down to the crowns."""
+    oaks = plant([Planting("a", "x", BOUNDS, 13, 9, "dome", 0.6)])
+    clean = scan(Scene(BOUNDS, oaks), Sensor(16))
+    middle_m = heights_m(clean).max() + 3
+    mist = np.random.default_rng(7).normal([30, 30, middle_m], [6, 6, 1.5], (2000, 3)).T
+    return clean, with_false(clean, *mist)
+
+
+def test_mist_that_no_return_number_tells_from_crowns_is_warned_of(process, woodland):
+    clean, misty = woodland
+    one = np.ones_like(misty.return_number)
+    unnumbered = misty._replace(return_number=one, number_of_returns=one)
+    found = inventory_of(process(unnumbered, **SPECIES))
+    too_tall = found["trees"]["height_m"] > heights_m(clean).max() + 3
+    assert has_flag(found["trees"]["flags"], "like_mist")[too_tall].mean() > 0.9
+    assert told(found, "mist_counted").level == "warning"
+
+
+def test_mist_that_reaches_down_to_open_woodland_is_removed(process, woodland):
+    twins, trees = (process(returns).trees for returns in woodland)
+    assert trees["height_m"].max() < twins["height_m"].max() + 3
+    assert trees["crown_area_m2"].sum() == pytest.approx(twins["crown_area_m2"].sum(), rel=0.03)
 
 
 def test_false_returns_are_counted_once_whatever_the_tiles(process, returns):
@@ -125,6 +154,22 @@ def test_the_export_calls_dropped_returns_noise():
     assert found.tolist() == [7, 2, 5, 18]
 
 
+def test_the_export_calls_echoes_noise_but_not_the_foot_of_a_wall(process):
+    """Two terraces of bare ground, 3 m apart, and 40 echoes 4 m under the lower one."""
+    rng = np.random.default_rng(9)
+    x, y = rng.uniform(0, 40, (2, 8000))
+    is_echo = np.arange(len(x)) < 40
+    z = np.where(is_echo, 396, 400 + 3 * (x + 0.3 * y > 26))
+    one = np.ones(len(x), np.uint8)
+    flown = process(Returns(np.column_stack([x, y, z]), one, one, one))
+    flight = Flight(clouds="none.laz", output=flown.work.parent, export={"cloud": "laz"})
+    inventory.run(flight)
+    cloud.run(flight, 0)
+    exported = laspy.read(flight.work / "cloud" / "classified-0.laz")
+    assert (exported.height_m[~is_echo] < -classes.UNDER_TERRAIN_M).any()
+    assert np.array_equal(exported.classification == classes.LOW_NOISE, is_echo)
+
+
 def test_trees_on_the_rim_of_a_swath_are_flagged_with_their_stock(process, returns):
     rim = some(returns, heights_m(returns) > 0.7 * (returns.xyz_m[:, 0] - 40) - 0.5)
     found = inventory_of(process(rim, **SPECIES))
@@ -142,6 +187,23 @@ def test_a_cloud_without_its_ground_is_flagged(process, returns):
     assert "terrain_on_plants" in flown.codes
 
 
+def test_a_surface_alone_flags_every_tree_whose_terrain_is_too_high(process):
+    """As from photogrammetry: a closed wood of rounded crowns ends at a meadow, at x = 40."""
+    rng = np.random.default_rng(8)
+    x, y = rng.uniform(0, [90, 60], (60_000, 2)).T
+    stems = rng.uniform(0, [40, 60], (70, 2))
+    distance_m, nearest = KDTree(stems).query(np.column_stack([x, y]), 4)
+    crowns_m = rng.uniform(14, 20, len(stems))[nearest] - 0.2 * distance_m**2
+    z = 400 + crowns_m.max(axis=1).clip(0) + rng.normal(0, 0.03, len(x))
+    one = np.ones(len(x), np.uint8)
+    flown = process(Returns(np.column_stack([x, y, z]), one, one, one))
+    assert "terrain_on_plants" in flown.codes
+    trees = flown.trees
+    too_high = trees["ground_m"] > 401.5
+    assert too_high.any()
+    assert has_flag(trees["flags"], "ground_unseen")[too_high].all()
+
+
 @pytest.mark.parametrize(("ground_share", "flagged_share"), [(0, 1), (0.01, 0)])
 def test_a_closed_canopy_on_a_slope_is_flagged(scan, process, ground_share, flagged_share):
     closed = plant([Planting("a", "x", BOUNDS, 5, 22, "dome", 1.8, survival=1)])
@@ -149,6 +211,17 @@ def test_a_closed_canopy_on_a_slope_is_flagged(scan, process, ground_share, flag
     trees = process(scan(scene, Sensor(16, ground_share=ground_share))).trees
     flagged = has_flag(trees["flags"], "ground_unseen")
     assert flagged.mean() == pytest.approx(flagged_share, abs=0.05)
+
+
+def test_rough_ground_under_thickets_is_not_doubted(process, shared):
+    """Unclassified, its terrain is within 0.1 m of the supplier's ground."""
+    las = laspy.read(shared("data/bcts_tiles/bcts_3.laz"))
+    xyz_m = las.xyz - [*las.header.mins[:2], 0]
+    near = (xyz_m[:, :2] < 64).all(axis=1)
+    numbers = (np.asarray(las[name]) for name in ("return_number", "number_of_returns"))
+    flown = process(some(Returns(xyz_m, *numbers, np.ones(len(near), np.uint8)), near))
+    assert has_flag(flown.trees["flags"], "ground_unseen").mean() < 0.05
+    assert "terrain_on_plants" not in flown.codes
 
 
 @pytest.mark.parametrize(("scatter", "warned"), [(0.5, True), (0.05, False)])
