@@ -32,8 +32,8 @@ PATCH_CELLS = 6  # of the 25 round it must be so too
 THIN_SHARES = ((1.2, 0.7), (3.0, 0.45))
 FEWEST_ON_TERRAIN = 4
 # But what stops so many pulses in 100 m², lets none on and is no rougher, is overgrown ground.
-FIRM_RETURNS = 50
-FIRM_ROUGH_M = 0.2
+FIRM_RETURNS = 25
+FIRM_ROUGH_M = 0.25
 SPREAD_CELLS = 3  # how far a doubt spreads on weaker signs
 SURROUNDED_CELLS = 7  # a place is doubted with most of what is this near it
 SURROUNDED_SHARE = 0.5
