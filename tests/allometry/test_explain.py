@@ -35,7 +35,9 @@ def delivered(canopy, run_stage, tmp_path_factory):
             float(evaluate(formula, trees.loc[row])),
             "fitted",
         )
-    results = run_stage(replace(bundle, candidates=trees), province="Cáceres")
+    results = run_stage(
+        replace(bundle, candidates=trees), province="Cáceres", diameter={"fallback": "published"}
+    )
 
     crs_wkt = results["trees"].crs.to_wkt()
     delivery = Delivery(results, {"crs_wkt": crs_wkt, "simulated": True})

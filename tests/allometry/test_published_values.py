@@ -75,7 +75,8 @@ def test_the_48_published_stands_add_up_to_the_published_estate(reference):
 def test_from_height_to_co2_for_the_four_species(reference, canopy, settings):
     rows = reference("four_species")
     bundle = canopy(*({"species": row["species"], "heights": [float(row["h_m"])]} for row in rows))
-    trees = take_inventory(bundle, settings(province="Cáceres"))["trees"]
+    flight = settings(province="Cáceres", diameter={"fallback": "published"})
+    trees = take_inventory(bundle, flight)["trees"]
     above_share = trees["biomass_above_kg"] / (trees["biomass_above_kg"] + trees["biomass_root_kg"])
     found = {
         "d_cm": trees["dbh_cm"],

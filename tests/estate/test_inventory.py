@@ -15,6 +15,7 @@ from rodal.glossary.terms import load_glossary
 from rodal.stages.inventory import take_inventory
 
 PINE = "Pinus pinaster"
+PUBLISHED = {"fallback": "published"}
 # A pine of 10 m: 24.15354 cm, with 142.7686 kg above ground and 41.5521 kg of roots.
 PINE_CO2_T = (142.7686 + 41.5521) * 0.511 * 44 / 12 / 1000
 STOCKS = ["basal_area_m2_ha", "vcc_m3", "biomass_t", "carbon_t", "co2_t", "co2_t_ha"]
@@ -37,7 +38,7 @@ def estate(canopy, run_stage):
         {"stand_id": "half", "heights": [12]},
         {"stand_id": "unnamed", "heights": [8, 9]},
     )
-    return run_stage(bundle, province="Cáceres")
+    return run_stage(bundle, province="Cáceres", diameter=PUBLISHED)
 
 
 def stand(results, stand_id):
@@ -61,7 +62,7 @@ def test_a_partly_flown_stand_is_neither_scaled_up_nor_diluted(estate):
     assert row["co2_t_ha"] == pytest.approx(12 * PINE_CO2_T, rel=1e-5)
     assert row["basal_area_m2_ha"] == pytest.approx(12 * math.pi * 0.2415354**2 / 4)
     assert row["dg_cm"] == pytest.approx(24.15354)
-    assert row["flags"] == "partly_flown;uncalibrated"
+    assert row["flags"] == "partly_flown;uncalibrated;models_disagree"  # three trees, half covered
 
 
 def test_zero_means_none_and_empty_means_unknown(estate):
@@ -177,7 +178,7 @@ def test_which_diameter_model_a_tree_takes(canopy, settings):
         {"species": "Fagus sylvatica", "heights": [10]},
     )
     bundle.candidates.loc[4, "p99_m"] = np.nan
-    trees = take_inventory(bundle, settings(diameter={"models": models}))["trees"]
+    trees = take_inventory(bundle, settings(diameter=PUBLISHED | {"models": models}))["trees"]
     expected = [50, 30, 0, 2.80884 + 28.7447, 1.373 * 40**0.717, 0.694 * 40**0.730]
     assert list(trees["dbh_cm"]) == pytest.approx(expected)
     sources = ["user", "user", "below_breast_height", "published", "jucker", "jucker"]
@@ -201,7 +202,8 @@ def test_jucker_s_biome(canopy, settings, given, biome, dbh_cm):
 
 def test_an_incredible_basal_area_is_a_warning(canopy, settings):
     """500 eucalypts of 19 m get 57 cm each from the published model: 127 m²/ha."""
-    results = take_inventory(canopy({"species": "61", "heights": [19] * 500}), settings())
+    bundle = canopy({"species": "61", "heights": [19] * 500})
+    results = take_inventory(bundle, settings(diameter=PUBLISHED))
     assert {"basal_area_implausible", "published_diameters"} <= warnings(results)
 
 
@@ -235,7 +237,7 @@ def test_fitted_diameters_are_kept(canopy, settings):
         dbh_source=["fitted", None],
         dbh_formula=["1.7 * height_m", None],
     )
-    results = take_inventory(replace(bundle, candidates=fitted), settings())
+    results = take_inventory(replace(bundle, candidates=fitted), settings(diameter=PUBLISHED))
     assert list(results["trees"]["dbh_cm"]) == pytest.approx([17, 24.15354])
     assert results["trees"]["co2_kg"][0] == Allometry().stocks(PINE, 17, 10)["co2_kg"].item()
     assert results["tree_equations"]["formula"][0] == "1.7 * height_m"

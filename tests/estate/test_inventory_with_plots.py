@@ -133,6 +133,9 @@ def test_stands_and_strata_without_plots_say_so_and_pay_for_it(forest):
         estate.co2_lo90_t
     )
     assert results["uncertainty"]["more_plots_needed"].iloc[-1] >= 2
+    assert c.co2_hi90_t == pytest.approx(c.co2_uncalibrated_hi_t)
+    assert np.isnan(a.co2_uncalibrated_hi_t)
+    assert estate.co2_uncalibrated_hi_t == c.co2_uncalibrated_hi_t
 
 
 @pytest.mark.parametrize(

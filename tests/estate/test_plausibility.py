@@ -13,6 +13,7 @@ from rodal.package_tables import table_rows
 from rodal.stages.inventory import take_inventory
 
 PINE, OAK = "Pinus pinaster", "Quercus ilex"
+PUBLISHED = {"diameter": {"fallback": "published"}}
 CODES = {
     *("tree_too_tall", "tree_too_thick", "height_implausible", "density_implausible"),
     *("basal_area_implausible", "stand_volume_implausible", "stock_implausible"),
@@ -25,7 +26,7 @@ def doubts(results):
 
 @pytest.fixture
 def stock(canopy, settings):
-    return lambda *parcels: take_inventory(canopy(*parcels), settings())
+    return lambda *parcels: take_inventory(canopy(*parcels), settings(**PUBLISHED))
 
 
 def test_one_impossible_tree_is_flagged_and_heads_the_warnings(stock):
@@ -104,7 +105,7 @@ def test_a_sound_campaign_draws_no_doubt_and_girths_for_diameters_do(usual):
     assert not doubts(results)
     sizes = trees.filter(regex="^dbh").columns
     girths = trees.assign(**{name: trees[name] * np.pi for name in sizes})
-    assert "basal_area_implausible" in doubts(forest.inventory((plots, girths)))
+    assert "basal_area_implausible" in doubts(forest.inventory((plots, girths), more=PUBLISHED))
 
 
 def test_every_row_names_known_species_and_its_source():

@@ -99,7 +99,7 @@ def without_trees(canopy):
     [
         (without_species, "Not calculated"),
         (without_trees, "No tree was detected"),
-        (lambda canopy: canopy, "No interval: the error of this figure is unknown"),
+        (lambda canopy: canopy, "A judgement, not a confidence interval"),
     ],
     ids=["no species", "no trees", "no plots"],
 )

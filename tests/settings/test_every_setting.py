@@ -191,12 +191,13 @@ JUCKER = {"diameter.fallback": "jucker"}
 ALLOMETRY = [
     Case("diameter.models.0.dbh_cm", "3 * height_m", pines("dg_cm"), times(1.5), OWN_MODEL),
     Case("diameter.models.0.species", "Fagus sylvatica", trees("dbh_source"),
-         becomes(["published"]), OWN_MODEL),
+         becomes(["ifn_and_jucker"]), OWN_MODEL),
     Case("diameter.models.0.stratum", "Fagus sylvatica", pines("dg_cm"), rises,
          OWN_MODEL | ALL_STANDS),
     Case("diameter.models.0.min_height_m", 15, flagged("diameter_extrapolated"), rises, OWN_MODEL),
     Case("diameter.models.0.max_height_m", 15, flagged("diameter_extrapolated"), rises, OWN_MODEL),
     Case("diameter.fallback", "jucker", trees("dbh_source"), becomes(["jucker"])),
+    Case("diameter.fallback", "published", trees("dbh_source"), becomes(["published"])),
     # A Mediterranean pine is stouter than a temperate one of the same height and crown.
     Case("diameter.biome", "temperate", pines("dg_cm"), falls, JUCKER),
     # The sheet has 0.0003 dm³ per mm² and m for the usual stem form, and 0.0004 for form 1.

@@ -15,6 +15,8 @@ _MATTERS_FROM_PCT = 5.0
 _OF_TREES = (
     "published_diameters",
     "jucker_diameters",
+    "ifn_diameters",
+    "crown_diameters",
     "diameter_extrapolated",
     "diameter_too_thin",
     "tariff_stand_in",
@@ -31,7 +33,12 @@ _OF_TREES = (
     "root_ratio",
     "roots_heavy",
 )
-_SOURCE_CODES = {"published_diameters": "published", "jucker_diameters": "jucker"}
+_SOURCE_CODES = {
+    "published_diameters": "published",
+    "jucker_diameters": "jucker",
+    "ifn_diameters": "ifn_and_jucker",
+    "crown_diameters": "jucker_corrected",
+}
 # The other warnings become notes when their trees hold little of the CO₂. That share is no guide
 # to these: thin trees weigh nothing, and volume is not CO₂.
 _WHATEVER_THE_SHARE = ("diameter_too_thin", "tariff_stand_in", "no_volume_equation")

@@ -2,17 +2,22 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rodal.allometry import diameters
+from rodal.allometry import diameters, national
 from rodal.allometry.flags import flags_from, join_flags
 from rodal.allometry.formula import Method
-from rodal.allometry.provinces import Province
-from rodal.allometry.species import find_species
+from rodal.allometry.regions import Region
+from rodal.allometry.species import Species, find_species
 from rodal.allometry.uses import Use, groups_of
+
+
+def is_eucalypt(species: Species) -> bool:
+    return "Eucalyptus spp." in species.lineage
 
 
 @dataclass(frozen=True)
@@ -27,9 +32,10 @@ class OwnModel:
 @dataclass(frozen=True)
 class DiameterChoice:
     own: tuple[OwnModel, ...] = ()
-    use_published: bool = True
+    fallback: Literal["auto", "published", "jucker"] = "auto"
     biome: diameters.Biome | None = None
-    province: Province | None = None
+    region: Region | None = None
+    """None until a province or the flight's coordinates have told."""
 
     def methods(self, name: str | None, stratum: str | None) -> list[Method]:
         """In order of preference. The next serves a tree that lacks a model's predictor."""
@@ -42,12 +48,27 @@ class DiameterChoice:
             if (model.species, model.stratum) == (taxon, where)
         ]
         methods = matching[:1]
-        if species is None:
-            return methods
-        if self.use_published and (published := diameters.published(species)):
-            methods.append(published)
-        biome = self.biome or diameters.usual_biome(species, self.province)
-        return [*methods, diameters.jucker(species, biome)]
+        return [*methods, *self.general_methods(species)] if species else methods
+
+    def general_methods(self, species: Species) -> list[Method]:
+        """Those of `fallback`, which know nothing of this forest."""
+        biome = self.biome_of(species)
+        if self.fallback == "published" and (published := diameters.published(species)):
+            return [published, diameters.jucker(species, biome)]
+        if self.fallback == "auto" and self.in_spain and not is_eucalypt(species):
+            return [national.combined(species, biome), national.corrected_jucker(species, biome)]
+        return [diameters.jucker(species, biome)]
+
+    def biome_of(self, species: Species) -> diameters.Biome:
+        if self.biome:
+            return self.biome
+        if self.fallback == "auto" and is_eucalypt(species):
+            return "temperate"  # they are far more slender than the oaks of the woodland equation
+        return diameters.usual_biome(species, self.region or "abroad")
+
+    @property
+    def in_spain(self) -> bool:
+        return self.region not in (None, "abroad")
 
     def fill(self, trees: pd.DataFrame) -> tuple[pd.DataFrame, list[Use]]:
         """The trees with the diameters that were missing, and the equations that gave them."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 from rodal.allometry.coefficients import SPECIES_GROUP, by_taxon, read_table
 from rodal.allometry.formula import Method, Step
-from rodal.allometry.provinces import Province
+from rodal.allometry.regions import Region
 from rodal.allometry.species import Species
 
 Biome = Literal["mediterranean", "temperate"]
@@ -12,7 +12,6 @@ Biome = Literal["mediterranean", "temperate"]
 BREAST_HEIGHT_M = 1.3
 TOO_SHORT = Method("below_breast_height", (Step("dbh_cm", "0", "height_m < 1.3"),))
 
-_ATLANTIC = {"Galicia", "Asturias", "Cantabria", "País Vasco"}
 _MEDITERRANEAN = {"mediterranean conifers", "evergreen broadleaves", "marcescent broadleaves"}
 
 
@@ -41,7 +40,7 @@ def jucker(species: Species, biome: Biome) -> Method:
     return Method("jucker", (step,))
 
 
-def usual_biome(species: Species, province: Province | None) -> Biome:
+def usual_biome(species: Species, region: Region) -> Biome:
     """Mediterranean for Mediterranean species outside Atlantic Spain; else temperate."""
-    atlantic = province is not None and province.region in _ATLANTIC
-    return "mediterranean" if species.group in _MEDITERRANEAN and not atlantic else "temperate"
+    mediterranean = species.group in _MEDITERRANEAN and region != "atlantic_spain"
+    return "mediterranean" if mediterranean else "temperate"

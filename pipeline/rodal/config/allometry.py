@@ -48,10 +48,12 @@ class DiameterSettings(Section):
 
     models: Annotated[tuple[DiameterModel, ...], BeforeValidator(_one_or_more)] = ()
     """Your own equations. Each tree takes the most specific one that applies."""
-    fallback: Literal["published", "jucker"] = "published"
-    """Next, `published` tries the four Extremadura models before Jucker et al. 2017."""
+    fallback: Literal["auto", "published", "jucker"] = "auto"
+    """For the other trees. `auto` takes models from the national forest inventory in Spain, and
+    Jucker et al. 2017 abroad and for eucalypts. `published` tries four Extremadura models first."""
     biome: Literal["auto", "mediterranean", "temperate"] = "auto"
-    """Which equations of Jucker et al.; `auto` follows the species and the province."""
+    """Which equations of Jucker et al., where there is a choice; `auto` follows the species and
+    the place."""
 
 
 class VolumeSettings(Section):

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from rodal.allometry.diameter_choice import DiameterChoice, OwnModel
 from rodal.allometry.formula import Limit, Method, Step, evaluate, variables
 from rodal.allometry.provinces import Province, find_province
+from rodal.allometry.regions import region_at, region_of
 from rodal.allometry.species import find_species
 from rodal.allometry.stocks import Allometry
 from rodal.allometry.tariffs import Tariff, built_in_tariffs, default_stem_form
@@ -15,6 +18,9 @@ from rodal.errors import InputError, Problem, collecting, problem
 from rodal.glossary.terms import phrase
 from rodal.lidar.statistics import STATISTICS
 from rodal.notices import Notice, notice
+
+if TYPE_CHECKING:
+    import geopandas as gpd
 
 PREDICTORS = ("height_m", "crown_area_m2", "crown_diameter_m", *STATISTICS)
 _POSSIBLE_CM_PER_M = (0.3, 10.0)
@@ -95,8 +101,17 @@ def choose_diameters(flight: Flight) -> DiameterChoice:
     if problems:
         raise InputError(*problems)
     biome = None if settings.biome == "auto" else settings.biome
-    use_published = settings.fallback == "published"
-    return DiameterChoice(tuple(models), use_published, biome, province_of(flight))
+    province = province_of(flight)
+    region = region_of(province) if province else None
+    return DiameterChoice(tuple(models), settings.fallback, biome, region)
+
+
+def located(choice: DiameterChoice, parcels: "gpd.GeoDataFrame") -> DiameterChoice:
+    """Where no province is given, `auto` takes its region from the middle of the stand map."""
+    if choice.region or choice.fallback != "auto":
+        return choice
+    west, south, east, north = parcels.total_bounds
+    return replace(choice, region=region_at((west + east) / 2, (south + north) / 2, parcels.crs))
 
 
 def _own_method(model: DiameterModel, source: str) -> Method:

@@ -51,6 +51,7 @@ def with_estimates(
     """Add the estimates to the parcels, `stands`, `strata` and `estate`, and what explains them."""
     parcels = stratified(inventory.parcels, inventory.flown).parcels.drop(columns="geometry")
     sums = parcel_sums(inventory["trees"], parcels)
+    parcels["assumed_pct"] = _assumed_pct(inventory.parcels, sums["co2_t"], parcels["stratum"])
     uninformative = _uninformative(sample, sums["n_trees"].groupby(parcels["stratum"]).sum())
     sample = replace(sample, plots=sample.plots.assign(used=sample.plots["used"] & ~uninformative))
     stems = stem_values(sample.stems, allometry)
@@ -104,6 +105,14 @@ def with_estimates(
             inventory["field_trees"], vcc_m3=stems["vcc_m3"], co2_kg=1000 * stems["co2_t"]
         ),
     )
+
+
+def _assumed_pct(ranged: pd.DataFrame, co2_t: pd.Series, strata: pd.Series) -> pd.Series:
+    """For each parcel, the error that takes its stratum to the top of its range."""
+    high_t = ranged.set_index("parcel")["co2_uncalibrated_hi_t"]
+    sums = pd.DataFrame({"high": high_t, "plain": co2_t}).groupby(strata).transform("sum")
+    error_pct = 100 * (sums["high"] / sums["plain"].where(sums["plain"] > 0) - 1)
+    return error_pct.fillna(ASSUMED_ERROR_PCT)
 
 
 def _uninformative(sample: PlotSample, trees_by_stratum: pd.Series) -> pd.Series:
@@ -315,7 +324,8 @@ def _caveats(
     settings: FieldSettings,
 ) -> Iterator[Notice]:
     names, n_plots = strata["stratum"], strata["n_plots"]
-    yield from notices_about("strata_without_plots", names[n_plots == 0], assumed=ASSUMED_ERROR_PCT)
+    assumed_pct = strata["co2_error_pct"][n_plots == 0].fillna(ASSUMED_ERROR_PCT).max()
+    yield from notices_about("strata_without_plots", names[n_plots == 0], assumed=assumed_pct)
     yield from notices_about("strata_one_plot", names[n_plots == 1], assumed=ASSUMED_ERROR_PCT)
     few = (n_plots > 1) & (n_plots < FEW_PLOTS)
     yield from notices_about("strata_few_plots", names[few], least=FEW_PLOTS)

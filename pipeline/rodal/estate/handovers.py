@@ -91,7 +91,8 @@ class Inventory(Results):
     parcels: gpd.GeoDataFrame
     """The calibration's, with `corrected`: whether its stratum has plots. With any plots, also the
     totals in PARCEL_ESTIMATES, which are the plain sums where it has none, and `by_canopy`:
-    whether the map spreads its estimate by the canopy's height rather than by its trees."""
+    whether the map spreads its estimate by the canopy's height rather than by its trees.
+    `uncalibrated.RANGE` is the range of its plain sum of CO₂, which counts where it has none."""
     flown: shapely.Geometry
 
     def corrected_parts(self) -> pd.DataFrame:

@@ -11,16 +11,18 @@ from rodal.allometry.flags import add_flag
 from rodal.allometry.sums import sum_trees
 from rodal.allometry.uses import uses_in
 from rodal.config.flight import Flight
+from rodal.estate.crowding import canopy_stems_ha
 from rodal.estate.doubtful_trees import with_doubtful_trees_told
-from rodal.estate.equations import tariff_caveats
+from rodal.estate.equations import located, tariff_caveats
 from rodal.estate.handovers import Calibration, Canopy, Inventory
 from rodal.estate.mixed_stands import allot_candidates, with_species_source
 from rodal.estate.parcels import describe_parcels
 from rodal.estate.plausibility import with_implausible_flagged
 from rodal.estate.sources import Sources
 from rodal.estate.thin_clouds import thin_stands
+from rodal.estate.uncalibrated import with_parcel_ranges, with_ranges
 from rodal.estate.weighing import FITTED_SOURCE, needed_columns, weigh_trees
-from rodal.notices import notices_about
+from rodal.notices import Notice, notice, notices_about
 
 
 def choose_trees(canopy: Canopy, sources: Sources, flight: Flight) -> Calibration:
@@ -44,13 +46,17 @@ def choose_trees(canopy: Canopy, sources: Sources, flight: Flight) -> Calibratio
 def take_stock(calibration: Calibration, sources: Sources, flight: Flight) -> Inventory:
     parcels = calibration.parcels.assign(corrected=False)
     inventory = Inventory(parcels=parcels, flown=calibration.flown).including(calibration)
-    inventory = inventory.including(weigh_trees(calibration.trees, parcels, sources))
+    sources = replace(sources, diameters=located(sources.diameters, parcels))
+    thin = thin_stands(inventory)
+    stems_ha = canopy_stems_ha(calibration.trees, parcels, calibration.flown, thin)
+    found = calibration.trees.assign(canopy_stems_ha=stems_ha)
+    inventory = inventory.including(weigh_trees(found, parcels, sources))
     inventory = inventory.adding(trees=with_species_source(inventory["trees"], parcels))
     if flight.plantation:
         from rodal.estate.young import weigh_plantation
 
         inventory = weigh_plantation(inventory, sources.allometry, flight.plantation)
-    inventory = _with_sums(inventory)
+    inventory = with_parcel_ranges(_with_sums(inventory), sources)
     if flight.field and calibration.sample:
         from rodal.estate.estimate import with_estimates
 
@@ -59,8 +65,18 @@ def take_stock(calibration: Calibration, sources: Sources, flight: Flight) -> In
         )
     species = parcels["species"].dropna().unique()
     inventory = inventory.adding(tariff_caveats(sources.allometry, species))
-    inventory = with_implausible_flagged(with_doubtful_trees_told(_with_caveats(inventory)))
+    inventory = with_ranges(_with_caveats(inventory), sources)
+    inventory = inventory.adding(_place_notices(inventory, sources, flight))
+    inventory = with_implausible_flagged(with_doubtful_trees_told(inventory))
     return replace(inventory, notices=(*calibration.contradictions, *inventory.notices))
+
+
+def _place_notices(inventory: Inventory, sources: Sources, flight: Flight) -> list[Notice]:
+    """Say so where the coordinates chose the diameter models of some trees."""
+    chosen = inventory["trees"]["dbh_source"].isin(["ifn_and_jucker", "jucker_corrected", "jucker"])
+    if flight.province or flight.diameter.fallback != "auto" or not chosen.any():
+        return []
+    return [notice("placed_in_spain") if sources.diameters.in_spain else notice("placed_abroad")]
 
 
 def _with_sums(inventory: Inventory) -> Inventory:

@@ -21,7 +21,15 @@ FITTED_SOURCE = "diameter_models"
 _FROM_PARCEL = ("stand_id", "species", "stratum", "age_years")
 _TREE_COLUMNS = (
     *("tree_id", "parcel", *_FROM_PARCEL, "x", "y", "ground_m", "height_m"),
-    *("crown_area_m2", "crown_diameter_m", "p95_m", "p99_m", "dbh_cm", "dbh_source"),
+    *(
+        "crown_area_m2",
+        "crown_diameter_m",
+        "p95_m",
+        "p99_m",
+        "canopy_stems_ha",
+        "dbh_cm",
+        "dbh_source",
+    ),
 )
 
 

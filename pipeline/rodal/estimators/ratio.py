@@ -21,8 +21,7 @@ MIN_DETECTED_SHARE = 0.25
 MOST_LEVERAGE = 0.99
 
 ASSUMED_ERROR_PCT = 100.0
-"""At 90 %, of a total that no plots can judge. Published diameter equations can halve a total or
-multiply it several times, so its interval runs from nothing to double."""
+"""At 90 %, of a total that no plots can judge, where no range is known for it."""
 
 
 @dataclass(frozen=True)
@@ -135,20 +134,26 @@ def _rate_variance(
     return float(variance), float(max(q.sum() ** 2 / squares, 1))
 
 
-def with_borrowed_errors(estimates: Sequence[Estimate], sums: Sequence[Floats]) -> list[Estimate]:
+def with_borrowed_errors(
+    estimates: Sequence[Estimate], sums: Sequence[Floats], assumed_pct: Sequence[float] = ()
+) -> list[Estimate]:
     """Give a variance to the strata that have too few plots for their own.
 
     One plot or cluster is taken to vary, relative to its total, as a plot of the other strata does.
-    With no plot, or nothing to borrow, the error is assumed.
+    With no plot, or nothing to borrow, the error is assumed; for the first case
+    `assumed_pct` may give each stratum's.
     """
     known = [e for e in estimates if e.n_clusters > 1 and e.total > 0]
     weights = [min(e.degrees, e.n_clusters - 1) for e in known]
     degrees = sum(weights)
-    assumed = (ASSUMED_ERROR_PCT / 100 / NORMAL_95) ** 2
     pooled = np.dot(weights, [e.plot_variance / e.total**2 for e in known]) / max(degrees, 1)
     completed = []
-    for estimate, plain in zip(estimates, sums, strict=True):
+    for number, (estimate, plain) in enumerate(zip(estimates, sums, strict=True)):
         if estimate.n_clusters < 2:
+            ranged = estimate.n_plots == 0 and len(assumed_pct) > 0
+            assumed = (
+                (assumed_pct[number] if ranged else ASSUMED_ERROR_PCT) / 100 / NORMAL_95
+            ) ** 2
             borrows = estimate.n_clusters == 1 and bool(known)
             relative = pooled if borrows else assumed
             scale = np.maximum(estimate.stand_totals, plain)

@@ -60,6 +60,7 @@ def estimate_totals(
     `plots`: parcel, weighted_ha, and the weighted sums `field`, `detected` and `held_out`;
     optionally `cluster`, and `shared_sd`, their part of an error that a stratum's plots share.
 
+    The parcels may give `assumed_pct`, the error of their stratum if it has no plots.
     For the strata in `area_based`, both need `squared_height_m2`, and the plots `inside_pct`.
     """
     known = parcels[parcels["sum"].notna() & (parcels["flown_ha"] > 0)]
@@ -96,9 +97,11 @@ def estimate_totals(
             totals = _corrected(members, estimate)
         by_parcel[members.index] = totals
         estimates.append(estimate)
+    assumed_pct = known.groupby("stratum")["assumed_pct"].max() if "assumed_pct" in known else []
+    estimates = with_borrowed_errors(estimates, sums, list(assumed_pct))
     estimates = [
         _with_shared_error(estimate, samples[stratum])
-        for stratum, estimate in zip(strata, with_borrowed_errors(estimates, sums), strict=True)
+        for stratum, estimate in zip(strata, estimates, strict=True)
     ]
 
     rows = [
@@ -112,6 +115,8 @@ def estimate_totals(
         pd.Index(strata, dtype=object),
         ["total", "variance", "degrees"],
     ).assign(flown_ha=cells["flown_ha"].groupby("stratum").sum())
+    by_stratum["unsampled"] = [estimate.n_plots == 0 for estimate in estimates]
+    cells = cells.join(by_stratum["unsampled"].rename_axis("stratum"))
     return Totals(
         parcels=by_parcel,
         stands=_added(cells, cells.index.get_level_values("stand_id")),
@@ -160,11 +165,15 @@ def _with_shared_error(estimate: Estimate, plots: pd.DataFrame) -> Estimate:
 def _added(parts: pd.DataFrame, keys: pd.Index) -> pd.DataFrame:
     names = ["total", "variance", "degrees", "flown_ha"]
     total, variance, degrees, flown_ha = parts[names].to_numpy(float).T
+    unsampled = parts["unsampled"].to_numpy(bool)
     members = parts.groupby(keys.to_numpy()).indices
-    rows = [
-        (total[at].sum(), half_width(variance[at], degrees[at]), flown_ha[at].sum())
-        for at in members.values()
-    ]
+    rows = []
+    for at in members.values():
+        # The general models err alike in all strata without plots, so those errors add in full.
+        assumed, measured = at[unsampled[at]], at[~unsampled[at]]
+        variances = [*variance[measured], np.sqrt(variance[assumed]).sum() ** 2]
+        width = half_width(variances, [*degrees[measured], np.inf])
+        rows.append((total[at].sum(), width, flown_ha[at].sum()))
     return pd.DataFrame(rows, list(members), ["total", "half_width", "flown_ha"], dtype=float)
 
 

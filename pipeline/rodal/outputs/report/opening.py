@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from rodal.notices import Notice
 from rodal.outputs.delivery import Delivery
 from rodal.outputs.report.tables import figure
+from rodal.outputs.totals import rough_figure, rough_total
 
 _SETTING = re.compile(r"`([^`]+)`")
+_ROUGH = ("co2_t", "vcc_m3", "biomass_t", "carbon_t")
 _KEY_FIGURES = (
     ("flown_ha", "flown_ha"),
     ("n_trees", "n_trees_est"),
@@ -38,16 +40,23 @@ def opening(delivery: Delivery) -> Opening:
     glossary, estate = delivery.glossary, delivery.estate
     estimated = delivery.corrected
     shown = {c: figure(c, v, glossary) for c, v in estate.items() if not isinstance(v, str | bool)}
+    rough = None if estimated else rough_total(estate, glossary)
+    if rough:
+        shown |= {c: rough_figure(estate[c], glossary) for c in _ROUGH if c in estate}
     co2, interval = shown.get("co2_est_t" if estimated else "co2_t"), None
     if estimated and "co2_lo90_t" in estate:
         low, high, error = (shown[c] for c in ("co2_lo90_t", "co2_hi90_t", "co2_error_pct"))
         interval = glossary.say("interval", low=low, high=high, error=error)
+    elif rough:
+        interval = glossary.say("uncalibrated_range", low=rough["low"], high=rough["high"])
     elif co2 is not None:
         interval = glossary.say("no_interval")
     if estimated:
         basis = glossary.say("basis_estimate", plots=shown["n_plots"], sum=shown.get("co2_t", "–"))
     elif co2 is None:
         basis = glossary.say("basis_none")
+    elif rough:
+        basis = glossary.say("basis_uncalibrated")
     else:
         basis = glossary.say("basis_sum" if estate["n_trees"] else "basis_no_trees")
     if estimated and not estate["calibrated"]:
