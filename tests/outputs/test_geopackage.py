@@ -87,10 +87,10 @@ def test_awkward_tables_have_the_same_digest_written_and_read(tmp_path):
     assert read["count"][2] == 2**40
 
 
-def test_the_co2_raster_adds_up_to_the_estate(results, layer):
+def test_the_co2_raster_adds_up_to_the_estates_estimate(results, layer):
     with rasterio.open(results / "co2_t_ha.tif") as raster:
         total_t = raster.read(1, masked=True).sum() * np.prod(raster.res) / 10_000
-    assert total_t == pytest.approx(layer(results, "estate")["co2_t"][0], rel=1e-6)
+    assert total_t == pytest.approx(layer(results, "estate")["co2_est_t"][0], rel=1e-6)
 
 
 def test_the_co2_raster_of_blocks_far_apart(tmp_path):
