@@ -4,6 +4,7 @@ import ast
 
 import pytest
 
+from rodal.config.base import readings
 from rodal.errors import InputError, problem
 from rodal.glossary.words import FOLDER
 from rodal.inputs.settings.configuration import load_flight
@@ -18,7 +19,9 @@ def test_codes_given_to_helpers_have_words_for_their_figures():
             if isinstance(node, ast.Call):
                 name = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
                 if name in ("problems_in", "SettingError"):
-                    figures = {word.arg: 1 for word in node.keywords}
+                    figures = {word.arg: 1 for word in node.keywords if word.arg}
+                    if any(ast.unparse(word).startswith("**readings(") for word in node.keywords):
+                        figures |= readings("1,200")
                     assert problem(node.args[0].value, path, **figures).cause
                     helpers.add(name)
     assert len(helpers) == 2

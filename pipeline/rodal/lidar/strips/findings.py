@@ -9,14 +9,16 @@ import numpy as np
 from rodal.array_types import Floats
 from rodal.errors import Problem, problem
 from rodal.lidar.strips.alignment import Alignment
+from rodal.lidar.strips.network import Overlaps
 from rodal.lidar.strips.origins import SOURCE_SHIFT
-from rodal.lidar.strips.pairs import SIGNIFICANT_ERRORS
+from rodal.lidar.strips.pairs import SIGNIFICANT_ERRORS, Overlap
 from rodal.lidar.strips.up import LARGEST_SHIFT_M
 from rodal.notices import Notice, notice, notices_about
 
 # Judgements: so much left between two strips begins to show in the stock.
 MOST_LEFT_ACROSS_M = 0.5
 MOST_LEFT_UP_M = 0.2
+MOST_LEFT_TOLERANCES = 2  # in a thin cloud; tuned on the Vercors thinned to 1 to 3 pulses/m²
 MOST_NAMED_FILES = 3
 NOTABLE_OVERLAP_M2 = 2000
 
@@ -35,7 +37,7 @@ def strip_table(alignment: Alignment) -> dict[str, list[Any]]:
     for pair, overlap in alignment.overlaps.items():
         compared_m2[list(pair)] += overlap.area_m2
     first_s = alignment.passes.first_s[passes].tolist()
-    left_across_m, left_up_m = _left_m(alignment)
+    left_across_m, left_up_m = _left_m(alignment, alignment.overlaps)
     return {
         "strip_id": strip_ids(alignment),
         "source_id": _source_ids(alignment),
@@ -101,11 +103,10 @@ def strip_notices(alignment: Alignment) -> list[Notice]:
                 up_m=np.abs(shifts_m[:, 2]).max(),
             )
         )
-    across_m, up_m = np.nan_to_num(_left_m(alignment))
-    uneven = (across_m > MOST_LEFT_ACROSS_M) | (up_m > MOST_LEFT_UP_M)
-    notices += notices_about(
-        "strips_drift", ids[uneven].tolist(), across_m=across_m.max(), up_m=up_m.max()
-    )
+    uneven = _uneven(alignment)
+    across_m, up_m = np.nan_to_num(_left_m(alignment, uneven)).max(axis=1)
+    drifting = ids[np.unique(list(uneven)).astype(int)].tolist()
+    notices += notices_about("strips_drift", drifting, across_m=across_m, up_m=up_m)
     unlike = [pair for pair, overlap in alignment.overlaps.items() if overlap.across.mismatch]
     notices += notices_about("strips_unlike", ids[np.unique(unlike).astype(int)].tolist())
     if alignment.steps:
@@ -142,23 +143,37 @@ def _outcome(alignment: Alignment, strip: int) -> str:
     return "strip_moved" if alignment.correcting else "strip_not_moved"
 
 
-def _left_m(alignment: Alignment) -> Floats:
-    """Across and up: the most that each strip would still differ from a neighbour once shifted."""
-    shifts_m = alignment.solution.shifts_m
-    left_m = np.full((2, len(shifts_m)), np.nan)
-    for (first, second), (across, up, *_) in alignment.overlaps.items():
-        made_m = shifts_m[second] - shifts_m[first]
-        further_m = made_m[:2] - across.shift_m
-        higher_m = made_m[2] - up.shift_m - further_m @ up.slope
-        for row_m, miss_m, error_m, scatter_m in (
-            (left_m[0], np.hypot(*further_m), across.error_m, across.scatter_m),
-            (left_m[1], abs(higher_m), up.error_m, up.scatter_m),
-        ):
-            if np.isfinite(error_m):
-                certain_m = miss_m if miss_m > SIGNIFICANT_ERRORS * error_m else 0
-                pair = [first, second]
-                row_m[pair] = np.fmax(row_m[pair], np.hypot(certain_m, scatter_m))
+def _left_m(alignment: Alignment, overlaps: Overlaps) -> Floats:
+    """Across and up: the most that each strip still differs in these overlaps, once shifted."""
+    left_m = np.full((2, len(alignment.solution.shifts_m)), np.nan)
+    for pair, overlap in overlaps.items():
+        pair_m = _left_in_overlap_m(alignment, pair, overlap)
+        left_m[:, pair] = np.fmax(left_m[:, pair], pair_m[:, None])
     return left_m
+
+
+def _left_in_overlap_m(alignment: Alignment, pair: tuple[int, int], overlap: Overlap) -> Floats:
+    """Across and up; NaN where nothing was measured."""
+    across, up, shifts_m = overlap.across, overlap.up, alignment.solution.shifts_m
+    made_m = shifts_m[pair[1]] - shifts_m[pair[0]]
+    further_m = made_m[:2] - across.shift_m
+    higher_m = made_m[2] - up.shift_m - further_m @ up.slope
+    misses_m = np.array([np.hypot(*further_m), abs(higher_m)])
+    errors_m = np.array([across.error_m, up.error_m])
+    certain_m = np.where(misses_m > SIGNIFICANT_ERRORS * errors_m, misses_m, 0)
+    left_m = np.hypot(certain_m, [across.scatter_m, up.scatter_m])
+    return np.where(np.isfinite(errors_m), left_m, np.nan)
+
+
+def _uneven(alignment: Alignment) -> Overlaps:
+    """The overlaps in which much is left. A thin cloud's own coarseness is not drift."""
+    uneven = {}
+    for pair, overlap in alignment.overlaps.items():
+        coarseness_m = MOST_LEFT_TOLERANCES * np.array(overlap.tolerances_m)
+        most_m = np.maximum([MOST_LEFT_ACROSS_M, MOST_LEFT_UP_M], coarseness_m)
+        if (_left_in_overlap_m(alignment, pair, overlap) > most_m).any():
+            uneven[pair] = overlap
+    return uneven
 
 
 def _some(files: list[str]) -> str:
