@@ -237,6 +237,12 @@ def test_a_step_between_files_that_only_abut(sound, seam_m):
     assert "54.0 m" in refusal.cause and "west" in refusal.cause
 
 
+def test_a_step_along_a_short_seam_is_warned_of_and_not_refused(sound):
+    table = sound[sound.y < 32].assign(file=lambda t: np.where(t.x < 41, "west", "east"))
+    found = Found(moved(table, table.file == "east", [0, 0, 7]))
+    assert found.codes == {"strips_step_at_seam"} and not found.problems
+
+
 def test_scratch_gives_the_blocks_of_the_shifted_points(displaced, tmp_path):
     points, origins, names = traced(
         displaced.assign(source=displaced.strip).sample(frac=1, random_state=1)

@@ -84,7 +84,7 @@ def strip_problems(alignment: Alignment) -> list[Problem]:
     if problems:  # the seams were measured after shifts that are now refused
         return list(problems.values())
     for pair, seam in alignment.steps.items():
-        if abs(seam.shift_m) > LARGEST_SHIFT_M:
+        if seam.sure and abs(seam.shift_m) > LARGEST_SHIFT_M:
             refuse("strips_seam_step", pair, seam.shift_m)
     return list(problems.values())
 

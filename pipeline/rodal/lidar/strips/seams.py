@@ -22,6 +22,7 @@ STATION_M = 8
 REACH_M = 12
 FEWEST_SIDE_CELLS = 4
 FEWEST_STATIONS = 3
+SURE_STATIONS = 6  # in a thin cloud, the crowns of a few trees can pass for a raised floor
 MOST_STATIONS = 24
 ROUGHEST_M = 0.6
 LEAST_STEP_M = 1.0
@@ -44,6 +45,7 @@ class Contact(NamedTuple):
 class Seam(NamedTuple):
     shift_m: float  # what would raise the second to the first; NaN if they barely touch
     stepped: bool  # whether that is large and steady enough to be no feature of the terrain
+    sure: bool = False  # whether it is also too long or too high to be a trick of the trees
 
 
 def contacts_of(blocks: Origins, groups: Integers, ranks: Integers) -> Iterator[Contact]:
@@ -81,7 +83,9 @@ def measure_seam(sampler: Sampler, contacts: Iterable[Contact], raised_m: float 
     steady = np.mean(np.abs(steps_m / step_m - 1) <= STEADY_WITHIN) >= STEADY_SHARE
     # Where one side saw only crowns, its floor steps up and the treetops do not.
     tops_follow = np.median(top_steps_m) / step_m > TOPS_FOLLOW_SHARE
-    return Seam(-step_m, bool(abs(step_m) > TALLEST_FOREST_M or (steady and tops_follow)))
+    above_any_tree = abs(step_m) > TALLEST_FOREST_M
+    stepped = bool(above_any_tree or (steady and tops_follow))
+    return Seam(-step_m, stepped, sure=above_any_tree or len(stations) >= SURE_STATIONS)
 
 
 def _stations(sampler: Sampler, contact: Contact) -> list[tuple[float, float]] | None:
