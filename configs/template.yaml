@@ -79,9 +79,11 @@ clouds: [flight/*.laz]
   ## Your own equations. Each tree takes the most specific one that applies.
   ## Each takes: dbh_cm, species, stratum, min_height_m, max_height_m.
 #  models: []
-  ## Next, `published` tries the four Extremadura models before Jucker et al. 2017.
-#  fallback: published
-  ## Which equations of Jucker et al.; `auto` follows the species and the province.
+  ## For the other trees. `auto` takes models from the national forest inventory in Spain, and
+  ## Jucker et al. 2017 abroad and for eucalypts. `published` tries four Extremadura models first.
+#  fallback: auto
+  ## Which equations of Jucker et al., where there is a choice; `auto` follows the species and the
+  ## place.
 #  biome: auto
 
 ## Stem volume (VCC) and its yearly increment (IAVC).

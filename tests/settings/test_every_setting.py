@@ -306,7 +306,7 @@ FIELD = [
          PINNED),
     Case("field.predictors", ["p50_m"], model_predictors, becomes(["p50_m"]), PLOTS, PINNED),
     Case("field.models", "models.json", trees("dbh_source"), becomes(["reused"])),
-    Case("field.estimator", "area", cell("inventory", "strata", "estimator"), becomes("area"),
+    Case("field.estimator", "ratio", cell("inventory", "strata", "estimator"), becomes("ratio"),
          PLOTS),
     Case("field.target_error_pct", 2, uncertainty("more_plots_needed"), rises, PLOTS),
     Case("field.allometric_error_pct", 17, uncertainty("allometric_error_pct"), becomes(17), PLOTS,

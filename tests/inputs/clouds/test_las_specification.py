@@ -138,7 +138,7 @@ def test_the_export_keeps_those_classes_and_gives_them_no_tree(
     )
     recipe = SimpleNamespace(cell_m=1.0, trust_line_classes=True)
     labeller = Labeller(recipe, [], pa.table({"x": [0.0], "y": [0.0]}), None)
-    models = np.array([0.0, 20.0, 20.0])[:, None, None] * np.ones((68, 68))
+    models = np.array([0.0, 20.0, 20.0, 0.0])[:, None, None] * np.ones((68, 68))
     labeller.square = lambda south, west: (models, np.ones((68, 68), np.uint32))
     classes, _, trees = labeller.label(all_points(inspect(path).files[0]))
     assert (list(classes), list(trees)) == ([5, 19, 22], [1, 0, 0])
