@@ -27,6 +27,7 @@ def notice(results, code):
     return next(notice for notice in results.notices if notice.code == code)
 
 
+@pytest.mark.slow
 def test_campaigns_are_unbiased_covered_and_narrower_than_plots_alone(forest):
     """A small version of benchmarks/field_estimate.py. Honest 90 % intervals miss four or more
     times in ten once in eighty."""

@@ -281,6 +281,7 @@ def written(table, path):
     return path
 
 
+@pytest.mark.slow
 def test_the_stages_give_the_trees_and_the_cloud_of_the_twin(process, sound, displaced, tmp_path):
     path = written(displaced, tmp_path / "displaced.laz")
     twin, aligned = process(written(sound, tmp_path / "sound.laz")), process(path)

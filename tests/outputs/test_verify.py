@@ -36,6 +36,7 @@ def rewrite_manifest(results, change):
     (results / "manifest.json").write_text(json.dumps(manifest), encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_moved_flight_is_run_again_which_catches_a_forged_manifest(moved, edit, rodal, tmp_path):
     shutil.rmtree(moved / ".rodal")
     path = moved / "inventory.gpkg"

@@ -28,6 +28,8 @@ from rodal.errors import problem
 from rodal.work.locks import claim
 from rodal.work.problems import read_problems, record_problems
 
+pytestmark = pytest.mark.slow
+
 MANUAL = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
 
 

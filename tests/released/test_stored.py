@@ -108,6 +108,7 @@ def test_altered_files_of_another_release_are_still_called_altered(results):
     assert "DIFFERS  report.html" in audit.output and "NOT VERIFIED" in audit.output
 
 
+@pytest.mark.slow
 def test_a_full_audit_tells_of_releases_and_finds_every_layer_and_column(results):
     audit = command("verify", results)
     lines = audit.output.splitlines()

@@ -15,6 +15,8 @@ from rodal.simulate.flight import Sensor, fly
 from rodal.simulate.forest import Planting, plant
 from rodal.simulate.scene import Scene
 
+pytestmark = pytest.mark.slow
+
 WEST, SOUTH, CRS = 630_000.0, 4_755_000.0, "EPSG:25830"
 YOUNG = Planting(
     "P1", "Pinus sylvestris", (WEST, SOUTH, WEST + 45, SOUTH + 60), 3, 1.6,

@@ -10,6 +10,8 @@ from rodal.simulate.flight import Sensor, fly
 from rodal.simulate.forest import Planting, plant
 from rodal.simulate.scene import Scene
 
+pytestmark = pytest.mark.slow
+
 BOUNDS = 700_030.0, 4_400_030.0, 700_110.0, 4_400_080.0
 SCENE = Scene(BOUNDS, plant([Planting("1", "Pinus pinea", BOUNDS, 6, 12, "dome", 0.8)]))
 

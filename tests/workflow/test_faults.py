@@ -13,6 +13,8 @@ from rodal.config.flight import Flight
 from rodal.errors import InputError
 from rodal.inputs.clouds.files import CloudFile, Clouds
 
+pytestmark = pytest.mark.slow
+
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 

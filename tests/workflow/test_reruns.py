@@ -22,12 +22,14 @@ POINTS = {"split", "survey", "tiles", "rasters", "canopy", *INVENTORY}
         ("trees: {min_height_m: 3}", {"hashes", *POINTS}),
     ],
 )
+@pytest.mark.slow
 def test_settings(copy, rodal, planned, setting, expected):
     with (copy / "flight.yaml").open("a", encoding="utf-8") as file:
         file.write(setting)
     assert planned(rodal("run", copy / "flight.yaml", "-n")) == expected
 
 
+@pytest.mark.slow
 def test_a_new_cloud_with_the_old_date(copy, rodal, planned):
     cloud = copy / "a.laz"
     date = cloud.stat().st_mtime_ns
@@ -36,6 +38,7 @@ def test_a_new_cloud_with_the_old_date(copy, rodal, planned):
     assert planned(rodal("run", copy / "flight.yaml", "-n")) >= POINTS
 
 
+@pytest.mark.slow
 def test_a_deleted_result_is_put_back(copy, rodal, planned):
     (copy / "results" / "chm.tif").unlink()
     assert planned(rodal("run", copy / "flight.yaml")) == {"publish"}
@@ -46,6 +49,7 @@ def test_a_deleted_result_is_put_back(copy, rodal, planned):
     ("file", "expected"),
     [("allometry/tables/montero.csv", INVENTORY), ("lidar/apexes.py", POINTS)],
 )
+@pytest.mark.slow
 def test_coefficients_and_code(copy, rodal, planned, tmp_path, monkeypatch, file, expected):
     package = shutil.copytree(digests.PACKAGE, tmp_path / "edited" / "rodal")
     with (package / file).open("a") as edited:
@@ -91,6 +95,7 @@ def test_a_stage_follows_the_words_that_it_stores(stage, name):
     assert digests.PACKAGE / "glossary" / name in digests.code_files(stage)
 
 
+@pytest.mark.slow
 def test_scratch_is_kept_on_request(small_flight, rodal, planned, tmp_path):
     configuration = small_flight(tmp_path, "tiles: {keep_scratch: true}\n")
     assert "split" in planned(rodal("run", configuration, "--until", "rasters"))

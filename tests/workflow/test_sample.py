@@ -89,6 +89,7 @@ def test_an_edited_sheet_decodes_no_points(checkout, planned):
         sheet.write_bytes(original)
 
 
+@pytest.mark.slow
 def test_another_flight_inherits_nothing_and_disturbs_nothing(
     checkout, small_flight, finished, digests, tmp_path
 ):
