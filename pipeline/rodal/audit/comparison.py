@@ -16,7 +16,7 @@ from rodal.audit.tolerance import ABSOLUTE, POSITION_M, SHOWN, Tolerance, contra
 from rodal.files.json_file import Record
 from rodal.files.layers import GEOMETRY, open_layer, plain_type
 from rodal.files.raster_blocks import BLOCK, grid_of, read_blocks, stored_blocks
-from rodal.outputs.delivery import PER_TREE
+from rodal.results import PER_TREE
 
 _NAMED_BY = ("plot_id", "tree_id", "stand_id", "model_id", "stratum")
 _POSITIONS = ("x", "y", "apex_x", "apex_y", "shape's x", "shape's y")

@@ -10,10 +10,9 @@ import pandas as pd
 
 from rodal.glossary.terms import Glossary, load_glossary
 from rodal.notices import Equation, Language, Notice, notice
+from rodal.results import PER_TREE as PER_TREE  # released under this module
 from rodal.results import Results
 
-# A row for each tree: too many for memory, for a page or for a spreadsheet.
-PER_TREE = ("trees", "crowns")
 _FIRST = ("estate", "stands", "stand_species", "strata", "diameter_classes", "flight_quality")
 
 
